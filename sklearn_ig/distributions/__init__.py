@@ -1,0 +1,21 @@
+"""Lifetime laws. Every estimator's ``predict_distribution`` returns a `LifetimeDistribution`."""
+
+from sklearn_ig.distributions._base import LifetimeDistribution
+from sklearn_ig.distributions._continuous_mixtures import (
+    ExponentialQualityMixture,
+    NormalQualityMixture,
+    UniformDriftMixture,
+    UniformQualityMixture,
+)
+from sklearn_ig.distributions._finite_mixture import InverseGaussianMixture
+from sklearn_ig.distributions._inverse_gaussian import InverseGaussian
+
+__all__ = [
+    "ExponentialQualityMixture",
+    "InverseGaussian",
+    "InverseGaussianMixture",
+    "LifetimeDistribution",
+    "NormalQualityMixture",
+    "UniformDriftMixture",
+    "UniformQualityMixture",
+]

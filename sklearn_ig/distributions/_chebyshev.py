@@ -1,0 +1,74 @@
+"""Piecewise Chebyshev interpolation: a costly smooth function becomes a small table."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from sklearn_ig._typing import Array
+
+_DEGREE = 16
+# The extreme points on [0, 1], the map from values there to coefficients, and the
+# Clenshaw–Curtis weights that follow from it.
+POINTS = (1 + np.sin(np.pi * np.arange(-_DEGREE, _DEGREE + 1, 2) / (2 * _DEGREE))) / 2
+TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, _DEGREE))
+WEIGHTS = (1 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2.0)) @ TO_COEFFICIENTS[::2]
+_MAX_PANELS = 600
+
+
+class Interpolant:
+    """`function(x)`, which returns one row for each of its outputs, tabulated between `edges`.
+
+    Panels are halved until the last coefficients fall below `tol`, or to rounding error.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array, tol: float) -> None:
+        edges = np.unique(edges)
+        low, high, parent_error = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
+        starts, tables, count = [], [], len(low)
+        while low.size:
+            points = low[:, None] * (1 - POINTS) + high[:, None] * POINTS
+            values = np.reshape(function(points.ravel()), (-1, *points.shape))
+            coefficients = values @ TO_COEFFICIENTS.T
+            size = np.abs(values)
+            allowed = tol + 1e-12 * size.min(axis=2) + 1e-14 * size.max(axis=2)
+            error = (np.abs(coefficients[..., -3:]).max(axis=2) / allowed).max(axis=0)
+            # A small error that halving did not reduce is the function's own noise.
+            split = (error > 1) & ((error < 0.4 * parent_error) | (error > 1e3)) & (count < _MAX_PANELS)
+            starts.append(low[~split])
+            tables.append(coefficients[:, ~split])
+            middle, count = (low + high)[split] / 2, count + int(split.sum())
+            low, high = np.concatenate([low[split], middle]), np.concatenate([middle, high[split]])
+            parent_error = np.tile(error[split], 2)
+        order = np.argsort(np.concatenate(starts))
+        self.edges = np.append(np.concatenate(starts)[order], edges[-1])
+        self.coefficients = np.ascontiguousarray(np.concatenate(tables, axis=1)[:, order].transpose(0, 2, 1))
+
+    def __call__(self, x: Array, output: int = 0) -> Array:
+        """One output at points within the edges, by Clenshaw's recurrence."""
+        panel = np.searchsorted(self.edges[1:-1], x)
+        low, high = self.edges[panel], self.edges[panel + 1]
+        twice, table = 4 * (x - low) / (high - low) - 2, self.coefficients[output]
+        last, current = 0.0, table[-1][panel]
+        for row in table[-2:0:-1]:
+            last, current = current, row[panel] + twice * current - last
+        return table[0][panel] + 0.5 * twice * current - last
+
+
+def condense(x: Array, weight: Array, width: float) -> tuple[Array, Array]:
+    """Fewer points, with signed weights, that give the same sum of any function smooth over `width`.
+
+    Where a stretch of that width holds many points, their weights move to its Chebyshev points.
+    """
+    x, position = np.unique(x, return_inverse=True)
+    weight = np.bincount(position, weight)
+    _, first, counts = np.unique(np.floor((x - x[0]) / width), return_index=True, return_counts=True)
+    crowded = counts > len(POINTS)
+    sparse = ~np.repeat(crowded, counts)
+    points, weights = [x[sparse]], [weight[sparse]]
+    for start, stop in zip(first[crowded], (first + counts)[crowded], strict=True):
+        low, span = x[start], x[stop - 1] - x[start]
+        points.append(low + span * POINTS)
+        moments = weight[start:stop] @ chebyshev.chebvander(2 * (x[start:stop] - low) / span - 1, _DEGREE)
+        weights.append(moments @ TO_COEFFICIENTS)
+    return np.concatenate(points), np.concatenate(weights)

@@ -1,0 +1,125 @@
+"""Populations made of a few kinds of unit."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sklearn_ig._typing import Array
+from sklearn_ig.distributions._base import LifetimeDistribution
+from sklearn_ig.distributions._curves import Curves, Limits
+from sklearn_ig.distributions._inverse_gaussian import InverseGaussian
+from sklearn_ig.distributions._numeric import BLOCK, as_parameter, log1mexp, log_sum_exp
+
+
+class FiniteMixture(LifetimeDistribution):
+    """One law, not a batch: with probability `weights[k]` a unit follows `components[k]`."""
+
+    weights: Array
+    components: list[LifetimeDistribution]
+
+    @property
+    @abstractmethod
+    def params(self) -> dict[str, Any]:
+        """The parameters, by name."""
+
+    @property
+    def _block_size(self) -> int:
+        return max(BLOCK // len(self.weights), 2000)
+
+    def _present(self) -> list[tuple[float, LifetimeDistribution]]:
+        return [
+            (weight, law) for weight, law in zip(self.weights, self.components, strict=True) if weight > 0
+        ]
+
+    def _curves(self, t: Array) -> Curves:
+        weights, laws = zip(*self._present(), strict=True)
+        log_cdf, log_sf, log_hazard = np.stack([law._curves(t) for law in laws], axis=1)
+        log_weights = np.log(weights).reshape(-1, *[1] * t.ndim)
+        failed, alive = log_sum_exp(log_cdf + log_weights, axis=0), log_sum_exp(log_sf + log_weights, axis=0)
+        share = np.nan_to_num(log_sf - log_sf.max(axis=0), nan=0.0, neginf=-np.inf) + log_weights
+        hazard = log_sum_exp(share + log_hazard, axis=0) - log_sum_exp(share, axis=0)
+        early = failed < alive
+        return Curves(
+            np.where(early, failed, log1mexp(alive)), np.where(early, log1mexp(failed), alive), hazard
+        )
+
+    def _sf(self, t: Array) -> Array:
+        return np.minimum(sum(weight * law._sf(t) for weight, law in self._present()), 1.0)
+
+    def _limits(self) -> Limits:
+        weights, laws = zip(*self._present(), strict=True)
+        first, last, total, tail_index, _ = np.array([law._limits() for law in laws], dtype=float).T
+        never = min(np.dot(weights, np.exp(-total)), 1.0)
+        return Limits(
+            np.dot(weights, first), last.min(), -np.log(never) if never else np.inf, tail_index.min()
+        )
+
+    def _typical_age(self) -> Any:
+        return max(self._present(), key=lambda pair: pair[0])[1]._typical_age()
+
+    def _mean(self) -> Any:
+        return sum(weight * law._mean() for weight, law in self._present())
+
+    def _var(self) -> Any:
+        mean = self._mean()
+        if mean == np.inf:
+            return np.inf
+        return sum(weight * (law._var() + (law._mean() - mean) ** 2) for weight, law in self._present())
+
+    def _draw(self, shape: tuple[int, ...], rng: Any) -> Array:
+        weights, laws = zip(*self._present(), strict=True)
+        kind, life = (
+            np.searchsorted(np.cumsum(weights)[:-1], rng.random(shape), side="right"),
+            np.empty(shape),
+        )
+        for number, law in enumerate(laws):
+            life[kind == number] = law._draw((np.count_nonzero(kind == number),), rng)
+        return life
+
+
+class InverseGaussianMixture(FiniteMixture):
+    """A mixture of inverse Gaussian laws (Smith and Lánský, 1991, section 3).
+
+    Parameters
+    ----------
+    weights : array-like of shape (n_components,)
+        The fractions of the population; they add up to 1.
+    means, shapes : float or array-like of shape (n_components,)
+
+    Examples
+    --------
+    >>> from sklearn_ig.distributions import InverseGaussianMixture
+    >>> law = InverseGaussianMixture.from_wiener([0.8, 0.2], distance=[16, 4], drift=10, diffusion=20)
+    >>> print(law.mean().round(2), law.var().round(4), law.hazard(float("inf")))
+    1.36 5.6704 0.125
+    """
+
+    def __init__(self, weights: Any, means: Any, shapes: Any) -> None:
+        self._assemble(weights, InverseGaussian(means, shapes))
+
+    @classmethod
+    def from_wiener(
+        cls, weights: Any, distance: Any, drift: Any, diffusion: Any = 1.0
+    ) -> "InverseGaussianMixture":
+        """From each component's wear process, as in :meth:`InverseGaussian.from_wiener`."""
+        law = cls.__new__(cls)
+        law._assemble(weights, InverseGaussian.from_wiener(distance, drift, diffusion))
+        return law
+
+    def _assemble(self, weights: Any, components: InverseGaussian) -> None:
+        weights = as_parameter(weights, "weights", sign="non-negative")
+        if weights.ndim != 1 or abs(weights.sum() - 1) > 1e-9:
+            raise ValueError(f"weights must be a list of fractions that add up to 1; got {weights}.")
+        if components._batch_shape not in ((), (1,), weights.shape):
+            raise ValueError(
+                f"Give each parameter as one number, or one for each of the {weights.size} weights."
+            )
+        self.weights = weights / weights.sum()
+        self.components = [components._take(number) for number in range(weights.size)]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        each = [law.params for law in self.components]
+        collected = {f"{name}s": np.array([params[name] for params in each]) for name in each[0]}
+        return {"weights": self.weights.copy(), **collected}

@@ -1,0 +1,101 @@
+"""Single laws whose every value is an integral."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from sklearn_ig._typing import Array
+from sklearn_ig.distributions._base import LifetimeDistribution
+from sklearn_ig.distributions._chebyshev import Interpolant
+from sklearn_ig.distributions._curves import Curves
+from sklearn_ig.distributions._numeric import log1mexp
+from sklearn_ig.distributions._quadrature import Panels, integrate
+
+# Ages integrated together, and the size of request for which a table costs less than it saves.
+_BATCH, _WORTH_A_TABLE = 256, 1500
+_TABLE_LEVELS = np.array([1e-60, 1e-12, 1e-4, 0.1, 1, 5, 30, 200])
+
+
+class IntegratedLaw(LifetimeDistribution):
+    """One law, not a batch. Large requests are answered from a table that agrees to 1e-10."""
+
+    _table: Interpolant | None = None
+
+    @abstractmethod
+    def _integrate(self, t: Array) -> Curves:
+        """The law at a short, flat array of ages."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_table"}
+
+    def _map(self, change: Callable[[Array], Array]) -> Self:
+        return self  # there is nothing to change, and a copy would lose the table
+
+    def _curves(self, t: Array) -> Curves:
+        flat = t.ravel()
+        if flat.size < _WORTH_A_TABLE:
+            return Curves(*self._directly(flat).reshape(3, *t.shape))
+        table, x = self._tabulate(), np.log(flat)
+        inside = np.clip(x, table.edges[0], table.edges[-1])
+        result = np.array(Curves.from_hazards(table(inside, 0), table(inside, 1)))
+        outside = np.flatnonzero(inside != x)
+        result[:, outside] = self._directly(flat[outside])
+        return Curves(*result.reshape(3, *t.shape))
+
+    def _directly(self, t: Array) -> Array:
+        t, position = np.unique(t, return_inverse=True)
+        result = np.empty((3, t.size))
+        for start in range(0, t.size, _BATCH):
+            result[:, start : start + _BATCH] = self._integrate(t[start : start + _BATCH])
+        return result[:, position]
+
+    def _tabulate(self) -> Interpolant:
+        def exact(x: Array) -> Array:
+            curves = Curves(*self._directly(np.exp(x)))
+            return np.array([curves.log_cumulative_hazard, curves.log_hazard])
+
+        if self._table is None:
+            middle = np.log(self._typical_age())
+            edges = np.clip(np.log(self._age_at(_TABLE_LEVELS)), middle - 60, middle + 60)
+            self._table = Interpolant(exact, edges, 1e-11)
+        return self._table
+
+
+class MixedLaw(IntegratedLaw):
+    """A family of laws averaged over a continuous variable x."""
+
+    @abstractmethod
+    def _component(self, x: Array) -> LifetimeDistribution:
+        """The law given x."""
+
+    @abstractmethod
+    def _log_weight(self, x: Array) -> Any:
+        """The log density of x."""
+
+    @abstractmethod
+    def _edges(self, t: Array) -> Array:
+        """For each age, sorted values of x that span its range and mark where things change."""
+
+    def _integrate(self, t: Array) -> Curves:
+        late = t > self._typical_age()
+        result = self._from_tail(t, late)
+        # A tail near 1 says nothing of the other one's digits.
+        wrong = np.flatnonzero(np.where(late, result[1], result[0]) > np.log(0.9))
+        if wrong.size:
+            result[:, wrong] = self._from_tail(t[wrong], ~late[wrong])
+        return Curves(*result)
+
+    def _from_tail(self, t: Array, late: Array) -> Array:
+        def log_integrand(rows: Array, x: Array) -> Array:
+            curves = self._component(x)._curves(t[rows])
+            return self._log_weight(x) + np.where(late[rows], curves.log_sf, curves.log_cdf)
+
+        panels: Panels = integrate(log_integrand, self._edges(t))
+        near = np.minimum(panels.log_integral(), 0.0)
+        far, curves = log1mexp(near), self._component(panels.nodes)._curves(t[panels.rows, None])
+        # The hazard is the mean hazard of the survivors, which needs no ratio of tiny numbers.
+        among_survivors = panels.normalised().log_integral(curves.log_hazard)
+        log_pdf = panels.log_integral(curves.log_hazard + curves.log_sf - curves.log_cdf)
+        return np.where(late, [far, near, among_survivors], [near, far, log_pdf - far])

@@ -1,0 +1,110 @@
+"""Quantiles and moments of any lifetime law, from its curves alone."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sklearn_ig._typing import Array
+from sklearn_ig.distributions._numeric import LONGEST, SHORTEST, gauss_legendre
+
+if TYPE_CHECKING:
+    from sklearn_ig.distributions._base import LifetimeDistribution
+
+# Cumulative hazards at which the integral for a moment is cut into its first panels.
+_PANEL_LEVELS = np.array([1e-16, 1e-8, 1e-4, 1e-2, 0.15, 0.7, 2, 5, 12, 25, 50, 150, 700])
+
+
+def solve_quantile(law: "LifetimeDistribution", level: Array, start: Array) -> Array:
+    """The ages at which the cumulative hazard reaches `level`; all arrays are flat.
+
+    Newton's method on log cumulative hazard against log age, which keeps both tails accurate.
+    It converges because every evaluation narrows a bracket, and a step that leaves the bracket
+    or fails to halve is replaced by bisection (or by a doubling stride, until both ends exist).
+    """
+    result = np.empty(level.shape)
+    rows = np.arange(level.size)
+    target, age = np.log(level), np.clip(start, SHORTEST, LONGEST)
+    low, high = np.zeros_like(age), np.full_like(age, np.inf)
+    last, before_last = np.full_like(age, 4.0), np.full_like(age, 8.0)
+    # Bisection alone takes 64 steps over the doubles, and at least every third step halves.
+    for _ in range(250):
+        curves = law._curves(age)
+        reached = curves.log_cumulative_hazard
+        miss = reached - target
+        early = miss < 0
+        low, high = np.where(early, age, low), np.where(early, high, age)
+        step = -miss * np.exp(reached - curves.log_hazard) / age
+        newton = age + age * np.expm1(step)
+        # The error after a Newton step is about the square of the miss.
+        close = (np.abs(miss) < 1e-9) & (np.abs(step) < 1e-9) | (newton == age) & (np.abs(miss) < 1e-3)
+        useful = (newton > low) & (newton < high) & (np.abs(step) < 0.5 * before_last)
+        middle = np.sqrt(low) * np.sqrt(high)
+        stride = age * np.exp(np.where(early, 2.0, -2.0) * np.maximum(last, before_last))
+        fallback = np.where(np.isfinite(middle) & (low > 0), middle, stride)
+        new = np.clip(np.where(useful | close, newton, fallback), SHORTEST, LONGEST)
+        last, before_last = np.abs(np.log(new / age)), last
+        pinched = (high <= low * (1 + 1e-15)) | (high <= SHORTEST) | (low >= LONGEST)
+        result[rows] = np.where(pinched & ~close, high, new)
+        todo = np.flatnonzero(~(close | pinched))
+        if todo.size == 0:
+            break
+        age = new
+        if todo.size < rows.size:
+            law = law._take(todo)
+            rows, target, age, low, high, last, before_last = (
+                array[todo] for array in (rows, target, age, low, high, last, before_last)
+            )
+    return result
+
+
+def integrate_mean(law: "LifetimeDistribution", size: int) -> Array:
+    """The integral of survival, for `size` parameter sets held flat."""
+    edges = _panel_edges(law, size)
+    return edges[:, 0] + _integrate(lambda rows, age: law._take(rows).sf(age), edges)
+
+
+def integrate_variance(law: "LifetimeDistribution", size: int) -> Array:
+    """Twice the integral of |age - mean| times the tail beyond that age: nothing cancels."""
+    mean = law._mean() + np.zeros(size)
+
+    def integrand(rows: Array, age: Array) -> Array:
+        log_sf, offset = law._take(rows).logsf(age), age - mean[rows]
+        return 2 * offset * np.where(offset < 0, np.expm1(log_sf), np.exp(log_sf))
+
+    edges = np.column_stack([_panel_edges(law, size), np.clip(mean, SHORTEST, LONGEST)])
+    return _integrate(integrand, np.sort(edges))
+
+
+def _panel_edges(law: "LifetimeDistribution", size: int) -> Array:
+    edges = np.broadcast_to(law._age_at(_PANEL_LEVELS[:, None]), (_PANEL_LEVELS.size, size))
+    return np.clip(edges.T, SHORTEST, LONGEST)
+
+
+def _integrate(integrand: Callable[[Array, Array], Array], edges: Array) -> Array:
+    """Adaptive Gauss–Legendre quadrature in log age, over all rows' panels at once."""
+    nodes, weights = gauss_legendre(12)
+    size = len(edges)
+
+    def rule(rows: Array, low: Array, high: Array) -> Array:
+        width = np.log(high / low)
+        age = low * np.exp(width * nodes[:, None])
+        return weights @ (integrand(rows, age) * age) * width
+
+    rows = np.repeat(np.arange(size), edges.shape[1] - 1)
+    low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    whole, total = rule(rows, low, high), np.zeros(size)
+    for _ in range(30):
+        middle = np.sqrt(low) * np.sqrt(high)
+        left, right = rule(rows, low, middle), rule(rows, middle, high)
+        halves = left + right
+        estimate = total + np.bincount(rows, halves, size)
+        split = np.abs(halves - whole) > 1e-12 * estimate[rows]
+        if not split.any():
+            break
+        total += np.bincount(rows, np.where(split, 0.0, halves), size)
+        rows, low, high, whole = (
+            np.concatenate([first[split], second[split]])
+            for first, second in [(rows, rows), (low, middle), (middle, high), (left, right)]
+        )
+    return estimate
