@@ -1,0 +1,140 @@
+"""The checked record that every estimator, metric and plot works from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sklearn_ig._typing import Array
+from sklearn_ig.exceptions import LifetimeDataError, NoMaximumError
+
+
+def refuse_rows(bad: Array, labels: Any, problem: str, remedy: str, values: Any = None) -> None:
+    """Raise if any row is `bad`, with the count, the first row's label and its value."""
+    if not bad.any():
+        return
+    count, first = int(np.count_nonzero(bad)), int(bad.argmax())
+    where = f"row {plain(first if labels is None else labels[first])!r}"
+    if values is not None:
+        where += f", value {plain(values[first])!r}"
+    raise LifetimeDataError(f"{problem} in {count} row{'s' if count > 1 else ''} (first: {where}). {remedy}")
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value, which prints without its type."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetimes:
+    """Checked training data, as an estimator's ``_fit`` receives it. Never write to its arrays.
+
+    Attributes
+    ----------
+    time : ndarray
+        Age at failure, or the last age at which the unit was seen working.
+    upper : ndarray
+        Equal to `time` for an exact failure, inf for a survivor, else the end of the interval.
+    entry : ndarray
+        Age at which observation began; 0 without truncation.
+    weight : ndarray
+        The number of units that each row stands for.
+    degradation : ndarray or None
+        Wear at `time`; NaN where it was not measured.
+    X : ndarray of shape (n_rows, n_features) or None
+    labels : index-like or None
+        The rows' labels, for error messages. None means their positions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_ig.base import Lifetimes
+    >>> data = Lifetimes(np.array([2.0, 5.0]), np.array([2.0, np.inf]), np.zeros(2), np.ones(2))
+    >>> data.exact, data.n_events
+    (array([ True, False]), 1.0)
+    """
+
+    time: Array
+    upper: Array
+    entry: Array
+    weight: Array
+    degradation: Array | None = None
+    X: Array | None = None
+    labels: Any = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def exact(self) -> Array:
+        """Rows that failed at a known age."""
+        return self.time == self.upper
+
+    @cached_property
+    def survived(self) -> Array:
+        """Right-censored rows."""
+        return self.upper == np.inf
+
+    @cached_property
+    def interval(self) -> Array:
+        """Rows that failed in (`lower`, `upper`], left-censored ones included."""
+        return ~(self.exact | self.survived)
+
+    @cached_property
+    def truncated(self) -> Array:
+        """Rows whose observation began after age 0."""
+        return self.entry > 0
+
+    @cached_property
+    def lower(self) -> Array:
+        """The last age known to be survived: an interval is cut at the entry."""
+        return np.maximum(self.time, self.entry)
+
+    @cached_property
+    def n_units(self) -> float:
+        """The total weight."""
+        return float(self.weight.sum())
+
+    @cached_property
+    def n_events(self) -> float:
+        """The total weight of the rows that failed."""
+        return float((self.weight * ~self.survived).sum())
+
+    def _take(self, rows: Any) -> "Lifetimes":
+        """Some rows, by slice or by position."""
+        labels = self.labels
+        if labels is None:
+            labels = range(len(self)) if isinstance(rows, slice) else np.arange(len(self))
+        elif isinstance(labels, range) and not isinstance(rows, slice):
+            labels = np.arange(labels.start, labels.stop, labels.step)
+        return Lifetimes(
+            self.time[rows],
+            self.upper[rows],
+            self.entry[rows],
+            self.weight[rows],
+            None if self.degradation is None else self.degradation[rows],
+            None if self.X is None else self.X[rows],
+            labels[rows],
+        )
+
+    def _informs(self) -> Array:
+        """Rows that bear on the likelihood: they have weight, and were watched for some time."""
+        return (self.weight > 0) & ((self.time > self.entry) | ~self.survived)
+
+    def _informative(self) -> "Lifetimes":
+        keep = self._informs()
+        return self if keep.all() else self._take(np.flatnonzero(keep))
+
+    def _divided(self, unit: Any) -> "Lifetimes":
+        """The same rows with every age divided by `unit`, a number or one for each row."""
+        return replace(self, time=self.time / unit, upper=self.upper / unit, entry=self.entry / unit)
+
+
+def require_failures(n_events: float) -> None:
+    if n_events <= 0:
+        raise NoMaximumError(
+            "There are no failures, or none with a positive weight, so the lifetimes have no maximum "
+            "likelihood. Check the event column. For a test in which nothing failed, use MLIIBayesIG "
+            "with its prior and shape given, or WienerEMCensored with the survivors' degradation."
+        )

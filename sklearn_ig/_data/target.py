@@ -1,0 +1,284 @@
+"""The target y: `make_lifetimes` builds it, and `read_target` takes it in all its forms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.stats import CensoredData
+from sklearn.exceptions import DataConversionWarning
+
+from sklearn_ig._data.columns import as_column, holds_durations, read_ages, read_failures, read_numbers
+from sklearn_ig._data.record import Lifetimes, refuse_rows
+from sklearn_ig._typing import Array
+from sklearn_ig.exceptions import LifetimeDataError, _warn
+
+_AGES = ("time", "upper", "entry")
+_NAMES = {name: name for name in (*_AGES, "event", "degradation")} | {"duration": "time", "status": "event"}
+
+
+class TargetLayoutError(LifetimeDataError):
+    """What was passed does not have the shape or the columns of a target."""
+
+
+def make_lifetimes(
+    time: Any,
+    event: Any = None,
+    *,
+    censored: Any = None,
+    failed: Any = None,
+    upper: Any = None,
+    entry: Any = None,
+    degradation: Any = None,
+    time_unit: str | None = None,
+) -> pd.DataFrame:
+    """Check what is known of each unit's life and put it in one table, the target ``y``.
+
+    Parameters
+    ----------
+    time : array-like
+        Age at failure or censoring. With `upper`, the last age at which the unit was seen working.
+    event : array-like, optional
+        True if the unit failed, False if it still worked at `time`. Also 0/1, and as text
+        true/false, yes/no, failed/censored, failure/suspension or F/S. Without it, all failed.
+    censored : array-like, optional
+        The opposite flag, in place of `event`.
+    failed : scalar, optional
+        The one label in `event` that means failure. Other labels are censored.
+    upper : array-like, optional
+        The unit failed in ``(time, upper]``. A `time` of 0 makes the row left-censored, an
+        `upper` of inf right-censored, and one equal to `time` exact. Where it is NaN, `event`
+        decides; with no `event` the row is right-censored.
+    entry : array-like, optional
+        Age at which observation began (left truncation).
+    degradation : array-like, optional
+        A survivor's wear at `time`; NaN if not measured. Only ``WienerEMCensored`` uses it.
+    time_unit : str, optional
+        The unit in which to count timedeltas, such as ``"h"`` or ``"D"``.
+
+    Returns
+    -------
+    DataFrame
+        The column ``time``, and those of ``event``, ``upper``, ``entry`` and ``degradation``
+        that were given. It keeps a pandas index.
+
+    Examples
+    --------
+    >>> from sklearn_ig import make_lifetimes
+    >>> make_lifetimes([120, 340, 500], ["broken", "broken", "running"], failed="broken")
+        time  event
+    0  120.0   True
+    1  340.0   True
+    2  500.0  False
+    """
+    if event is not None and censored is not None:
+        raise LifetimeDataError("Pass `event` or its opposite, `censored`, but not both.")
+    if failed is not None and event is None:
+        raise LifetimeDataError(
+            "failed= names the label in `event` that means failure, but no `event` was given. "
+            "Pass the column of flags as `event`: `make_lifetimes(time, event)`."
+        )
+    optional = {
+        "event": event,
+        "censored": censored,
+        "upper": upper,
+        "entry": entry,
+        "degradation": degradation,
+    }
+    given = {"time": time} | {name: values for name, values in optional.items() if values is not None}
+    index = _shared_index(given)
+    n_rows = len(as_column(time, "time"))
+    for name in given.keys() & {"upper", "entry"}:
+        if np.ndim(given[name]) == 0:
+            given[name] = np.full(n_rows, given[name])
+    columns = _read_columns(given, index, failed, time_unit)
+    _check_rows(columns, index)
+    return pd.DataFrame(columns, index=index, copy=True)
+
+
+def read_target(y: Any) -> Lifetimes:
+    """Any accepted form of y as a record with unit weights."""
+    if isinstance(y, Lifetimes):
+        return replace(y, weight=np.ones(len(y)), X=None)
+    labels = y.index if isinstance(y, pd.DataFrame | pd.Series) else None
+    return _check_rows(_read_columns(_split_target(y), labels), labels)
+
+
+def as_table(data: Lifetimes) -> pd.DataFrame:
+    """The record as a target again, to pass to another estimator."""
+    columns = {"time": data.time, "event": ~data.survived}
+    if data.interval.any():
+        columns["upper"] = data.upper
+    if data.truncated.any():
+        columns["entry"] = data.entry
+    if data.degradation is not None:
+        columns["degradation"] = data.degradation
+    return pd.DataFrame(columns, index=data.labels)
+
+
+def _shared_index(given: dict[str, Any]) -> Any:
+    indexes = [(name, values.index) for name, values in given.items() if isinstance(values, pd.Series)]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            raise LifetimeDataError(
+                f"`{indexes[0][0]}` and `{name}` have different indexes, so their rows may not match. Take "
+                "them from one DataFrame, or pass `.to_numpy()` to pair them by position."
+            )
+    return indexes[0][1] if indexes else None
+
+
+def _split_target(y: Any) -> dict[str, Any]:
+    """The columns of y under their standard names."""
+    if isinstance(y, CensoredData):
+        return _split_censored_data(y)
+    if isinstance(y, pd.Series | np.ma.MaskedArray) and y.ndim == 1 and y.dtype.kind != "V":
+        return {"time": y}
+    if hasattr(y, "columns"):
+        names = list(y.columns)
+        if all(isinstance(name, int) for name in names):
+            return _split_unnamed([y[name] for name in names])
+        return {standard: y[name] for standard, name in _match_names(names).items()}
+    try:
+        array = np.asarray(None if sparse.issparse(y) else y)
+    except ValueError:  # rows of different lengths
+        array = np.asarray(None)
+    if fields := array.dtype.names:
+        flags = [name for name in fields if array.dtype[name].kind == "b"]
+        if len(fields) == 2 and len(flags) == 1:
+            return {"time": array[fields[1 - fields.index(flags[0])]], "event": array[flags[0]]}
+        if len(fields) == 2 and not all(name.strip().lower() in _NAMES for name in fields):
+            return _split_unnamed([array[name] for name in fields])
+        return {standard: array[name] for standard, name in _match_names(list(fields)).items()}
+    if array.ndim == 1:
+        return {"time": array}
+    if array.ndim == 2:
+        return _split_unnamed(list(array.T))
+    raise TargetLayoutError(
+        f"y must be a column of lifetimes or a table from `make_lifetimes`; got {type(y).__name__}."
+    )
+
+
+def _match_names(names: list[Any]) -> dict[str, Any]:
+    matched: dict[str, Any] = {}
+    for name in names:
+        standard = _NAMES.get(str(name).strip().lstrip("\ufeff").lower())
+        if standard is None:
+            raise TargetLayoutError(
+                f"y has a column {name!r}, which is none of {', '.join(_NAMES)}. Say what each column "
+                "means with `make_lifetimes(time, event)`; it also takes `censored=`."
+            )
+        if standard in matched:
+            raise TargetLayoutError(
+                f"y has two columns for the {standard}: {matched[standard]!r} and {name!r}. Keep one."
+            )
+        matched[standard] = name
+    if "time" not in matched:
+        raise TargetLayoutError(f"y has no column 'time', only {names}. Build it with `make_lifetimes`.")
+    return matched
+
+
+def _split_unnamed(columns: list[Any]) -> dict[str, Any]:
+    if len(columns) == 1:
+        _warn(
+            "A column-vector y was passed when a 1d array was expected. It is read as lifetimes that "
+            "all ended in failure; pass `y.ravel()` to say so.",
+            DataConversionWarning,
+        )
+        return {"time": columns[0]}
+    if len(columns) == 2:
+        binary = [bool(pd.Series(column).isin([0, 1, False, True]).all()) for column in columns]
+        if sum(binary) == 1:
+            return {"time": columns[binary.index(False)], "event": columns[binary.index(True)]}
+    raise TargetLayoutError(
+        f"y has {len(columns)} unnamed columns. Without names it must have two, of which exactly one is "
+        "all 0 and 1. Say what each column means with `make_lifetimes(time, event)`."
+    )
+
+
+def _split_censored_data(y: Any) -> dict[str, Any]:
+    # CensoredData has no public way to read its values.
+    exact, left, right, interval = y._uncensored, y._left, y._right, y._interval
+    return {
+        "time": np.concatenate([exact, np.zeros(len(left)), right, interval[:, 0]]),
+        "upper": np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]]),
+    }
+
+
+def _read_columns(
+    given: dict[str, Any], labels: Any, failed: Any = None, time_unit: str | None = None
+) -> dict[str, Array]:
+    raw = {name: as_column(values, name) for name, values in given.items()}
+    if len({len(column) for column in raw.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in raw.items())
+        raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each unit.")
+    if time_unit is not None and not any(holds_durations(raw[name]) for name in _AGES if name in raw):
+        raise LifetimeDataError(
+            f"time_unit={time_unit!r} converts timedeltas, but the times are not timedeltas. "
+            "Leave it out: numbers are used in whatever unit they have."
+        )
+    columns = {}
+    for name, column in raw.items():
+        if name in _AGES:
+            columns[name] = read_ages(column, name, labels, time_unit)
+        elif name == "degradation":
+            columns[name] = read_numbers(column, name, labels)
+        else:
+            columns["event"] = read_failures(column, name, labels, failed=failed, opposite=name == "censored")
+    return columns
+
+
+def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
+    time, event = columns["time"], columns.get("event")
+    if len(time) == 0:
+        raise LifetimeDataError(
+            "There are no lifetimes (0 samples). Check the filter that selected the rows."
+        )
+    if "upper" in columns:
+        upper = _resolve_upper(time, event, columns["upper"], labels)
+    else:
+        upper = time if event is None else np.where(event, time, np.inf)
+    if not (time.min() > 0 and time.max() < np.inf):
+        _check_age(time, "time", labels, "For a unit found failed at an inspection, give time 0 and `upper`.")
+        refuse_rows(
+            upper == 0,
+            labels,
+            "A failure is at time 0",
+            "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
+            "time 0 and give the age at that inspection: `make_lifetimes(time, upper=...)`.",
+        )
+    entry = columns.get("entry")
+    if entry is not None:
+        _check_age(entry, "entry", labels, "Give 0 for a unit observed from new.")
+        remedy = "entry is the age at which observation began, on the same clock as time."
+        refuse_rows(entry >= upper, labels, "entry is not below the failure's time or upper", remedy, entry)
+        refuse_rows(
+            (upper == np.inf) & (entry > time), labels, "entry is above a survivor's time", remedy, entry
+        )
+    wear = columns.get("degradation")
+    if wear is not None:
+        refuse_rows(np.isinf(wear), labels, "degradation is infinite", "Give NaN where it was not measured.")
+    entry = np.zeros(len(time)) if entry is None else entry
+    return Lifetimes(time, upper, entry, np.ones(len(time)), wear, None, labels)
+
+
+def _check_age(age: Array, name: str, labels: Any, hint: str) -> None:
+    refuse_rows(np.isnan(age), labels, f"{name} is missing (NaN)", f"Fill it in or remove the row. {hint}")
+    refuse_rows(age < 0, labels, f"{name} is negative", "Ages count from 0: check the start dates.", age)
+    refuse_rows(age == np.inf, labels, f"{name} is infinite", "Give the last age at which the unit was seen.")
+
+
+def _resolve_upper(time: Array, event: Array | None, upper: Array, labels: Any) -> Array:
+    remedy = "The unit failed in (time, upper]: check that the two are not swapped."
+    refuse_rows(upper < time, labels, "upper is below time", remedy, upper)
+    unstated = np.isnan(upper)
+    if event is None:
+        return np.where(unstated, np.inf, upper)
+    refuse_rows(
+        ~unstated & (event != np.isfinite(upper)),
+        labels,
+        "event contradicts upper",
+        "A finite upper means that the unit failed, and inf that it did not. Give NaN to let event decide.",
+        upper,
+    )
+    return np.where(unstated, np.where(event, time, np.inf), upper)

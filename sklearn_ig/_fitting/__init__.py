@@ -1,0 +1,1 @@
+"""Likelihoods with their derivatives, the Newton solver and pooling: arrays in, parameters out."""

@@ -1,0 +1,157 @@
+"""The one solver: damped Newton steps within bounds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sklearn_ig._typing import Array
+
+Evaluation = tuple[float, Array, Array]
+Objective = Callable[[Array], Evaluation]
+Status = Literal["converged", "flat", "stalled", "max_iter"]
+
+# Curvature below this, relative to the diagonal, is rounding error.
+_SINGULAR = 1e-14
+# Near a maximum the steps shrink quadratically. If they stay long for this many iterations
+# while the objective no longer changes, the supremum lies at infinity.
+_PATIENCE = 6
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Limits on each parameter. Those with a positive `lower` move by factors, not amounts."""
+
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, limits: list[tuple[float, float]], n_free: int = 0) -> "Bounds":
+        """From (lower, upper) pairs, followed by `n_free` parameters without limits."""
+        lower, upper = np.array(limits + [(-np.inf, np.inf)] * n_free, dtype=float).reshape(-1, 2).T
+        return cls(lower, upper)
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Array
+    value: float
+    hessian: Array
+    n_iter: int
+    status: Status
+
+
+def minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int, tol: float) -> Solution:
+    """Minimise a function of order 1, given as value, gradient and Hessian.
+
+    It has converged when a full step would gain less than `tol` and is itself short. That
+    last step is still taken, which squares the remaining error.
+    """
+    with np.errstate(all="ignore"):
+        return _minimize(objective, start, bounds, max_iter, tol)
+
+
+def _minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int, tol: float) -> Solution:
+    lower, upper = bounds.lower, bounds.upper
+    x = np.minimum(np.maximum(start, lower), upper)
+    value, gradient, hessian = objective(x)
+    if x.size == 0:
+        return Solution(x, value, hessian, 0, "converged")
+    if not _finite(value, hessian):
+        return Solution(x, math.inf, hessian, 0, "stalled")
+    relative = lower > 0
+    floor = np.where(relative, 0.0, 1.0)
+    short, idle = max(1e-5, 10 * math.sqrt(tol)), 0
+    for n_iter in range(1, max_iter + 1):
+        step, regular = _bounded_step(x, gradient, hessian, lower, upper)
+        gain = -float(gradient @ step)
+        change = step / (np.abs(x) + floor)
+        longest = float(np.abs(change).max())
+        if gain <= tol:
+            idle += 1
+            if longest <= short:
+                x = np.minimum(np.maximum(x + step, lower), upper)
+                return Solution(x, value - gain / 2, hessian, n_iter, "converged" if regular else "flat")
+            if idle >= _PATIENCE:
+                return Solution(x, value, hessian, n_iter, "flat")
+        # Far from the minimum the quadratic model is not trusted beyond a few times the
+        # parameter's size, nor to shrink a positive parameter more than tenfold.
+        length = 1.0 if longest <= 0.9 else 1 / max(1.0, longest / 3, -float((change * relative).min()) / 0.9)
+        # The objective's own rounding error must not veto the last few steps.
+        slack = 1e-10 * (1 + abs(value)) if gain < 1e-8 * (1 + abs(value)) else 0.0
+        for _ in range(50):
+            trial, length = _advance(x, step, length, lower, upper)
+            evaluation = objective(trial)
+            if evaluation[0] <= value - 1e-4 * length * gain + slack and _finite(
+                evaluation[0], evaluation[2]
+            ):
+                break
+            length *= 0.4
+        else:
+            return Solution(x, value, hessian, n_iter, "flat" if slack else "stalled")
+        x, (value, gradient, hessian) = trial, evaluation
+    return Solution(x, value, hessian, max_iter, "max_iter")
+
+
+def invert(hessian: Array) -> Array:
+    """The inverse of a Hessian. A direction with no curvature gets a huge variance, never a zero."""
+    scale, curvatures, directions = _decompose(hessian)
+    root = scale[:, None] * directions / np.sqrt(np.maximum(curvatures, _SINGULAR))
+    return root @ root.T
+
+
+def _finite(value: float, hessian: Array) -> bool:
+    return math.isfinite(value + hessian.sum())
+
+
+def _advance(x: Array, step: Array, length: float, lower: Array, upper: Array) -> tuple[Array, float]:
+    """Go along `step`, stopping exactly on the first bound in the way."""
+    trial = x + length * step
+    inside = np.minimum(np.maximum(trial, lower), upper)
+    crossed = inside != trial
+    if not crossed.any():
+        return trial, length
+    reach = np.where(crossed, (inside - x) / step, np.inf)
+    first = reach.argmin()
+    trial = np.clip(x + reach[first] * step, lower, upper)
+    trial[first] = inside[first]
+    return trial, float(reach[first])
+
+
+def _bounded_step(
+    x: Array, gradient: Array, hessian: Array, lower: Array, upper: Array
+) -> tuple[Array, bool]:
+    """The Newton step, holding every parameter that is on a bound and would leave it."""
+    at_lower, at_upper = x <= lower, x >= upper
+    if not (at_lower | at_upper).any():
+        return _descent(gradient, hessian)
+    held = at_lower & (gradient >= 0) | at_upper & (gradient <= 0)
+    while not held.all():
+        step, free = np.zeros_like(x), ~held
+        step[free], regular = _descent(gradient[free], hessian[np.ix_(free, free)])
+        leaving = at_lower & (step < 0) | at_upper & (step > 0)
+        if not leaving.any():
+            return step, regular
+        held |= leaving
+    return np.zeros_like(x), True
+
+
+def _descent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
+    """A downhill step, and whether the Hessian was positive definite."""
+    factor, step, failed = lapack.dposv(hessian, -gradient)
+    if not failed and (factor.diagonal() ** 2 > 10 * _SINGULAR * hessian.diagonal()).all():
+        return step, True
+    # Taking negative curvatures as positive turns a saddle into a slope.
+    scale, curvatures, directions = _decompose(hessian)
+    along = directions.T @ (scale * gradient) / np.maximum(np.abs(curvatures), _SINGULAR)
+    return -scale * (directions @ along), False
+
+
+def _decompose(hessian: Array) -> tuple[Array, Array, Array]:
+    """Eigenvalues and vectors after scaling to a unit diagonal, which frees them of units."""
+    diagonal = np.abs(hessian.diagonal())
+    scale = 1 / np.sqrt(np.maximum(diagonal, 1e-60 * diagonal.max(initial=1.0)))
+    return (scale, *np.linalg.eigh(hessian * scale * scale[:, None]))

@@ -1,0 +1,69 @@
+"""The one signature of `predict_interval`, for every way of finding bounds."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sklearn_ig._data.parameters import check_choice, check_number
+from sklearn_ig._data.reader import count_rows
+from sklearn_ig._typing import Array
+from sklearn_ig.base import LifetimePredictionMixin
+from sklearn_ig.distributions._numeric import as_probabilities
+
+# The distribution's method for each quantity, and the top of its range.
+QUANTITIES = {"survival": ("sf", 1.0), "hazard": ("hazard", np.inf), "quantile": ("ppf", np.inf)}
+
+
+class IntervalMixin(LifetimePredictionMixin):
+    @abstractmethod
+    def _bounds(self, X: Any, at: Array, quantity: str, levels: Array) -> Array:
+        """Values that the quantity is below with each of the probabilities `levels`.
+
+        The result has shape (n_levels, n_rows or 1, n_at).
+        """
+
+    def predict_interval(
+        self,
+        X: Any = None,
+        at: Any = None,
+        *,
+        quantity: str = "survival",
+        confidence: float = 0.95,
+        side: str = "both",
+    ) -> tuple[Any, Any]:
+        """Pointwise bounds on survival, the hazard or a quantile.
+
+        They say how well the curve is known. They are not limits for one unit's lifetime:
+        for those, use :meth:`predict_quantile`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Left out for a model fitted without covariates.
+        at : float or array-like of shape (n_at,)
+            Times; for ``quantity="quantile"``, fractions failed.
+        quantity : {"survival", "hazard", "quantile"}, default="survival"
+        confidence : float, default=0.95
+        side : {"both", "lower", "upper"}, default="both"
+            With one side, the other bound is the end of the quantity's range.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_rows, n_at)
+            A single value in `at`, or no `X`, drops that axis.
+        """
+        check_choice(quantity, "quantity", QUANTITIES)
+        check_choice(side, "side", ("both", "lower", "upper"))
+        check_number(confidence, "confidence", 0, 1)
+        X, at = self._split_arguments(X, at, "at")
+        if quantity == "quantile":
+            as_probabilities(at, "at")
+        outside = 1 - confidence
+        levels = {"both": [outside / 2, 1 - outside / 2], "lower": [outside], "upper": [confidence]}[side]
+        found = self._bounds(X, np.atleast_1d(at), quantity, np.array(levels))
+        bounds = np.empty((2, 1 if X is None else count_rows(X), at.size))
+        bounds[0] = 0.0 if side == "upper" else found[0]
+        bounds[1] = QUANTITIES[quantity][1] if side == "lower" else found[-1]
+        lower, upper = bounds[:, 0 if X is None else slice(None), slice(None) if at.ndim else 0]
+        return lower, upper

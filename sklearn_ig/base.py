@@ -1,0 +1,298 @@
+"""The contract that every estimator keeps.
+
+An estimator's whole job is to turn data into a distribution. Every prediction and the score are
+derived from that distribution, here.
+"""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_ig._data.parameters import check_cells
+from sklearn_ig._data.reader import count_rows, read_covariates, read_outcomes, read_training_data
+from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._fitting.scoring import log_likelihoods
+from sklearn_ig._pickling import VersionedState
+from sklearn_ig._typing import Array
+from sklearn_ig.distributions import LifetimeDistribution
+from sklearn_ig.distributions._numeric import as_numbers
+
+__all__ = ["BaseLifetimeEstimator", "LifetimePredictionMixin", "Lifetimes"]
+
+
+class LifetimePredictionMixin(ABC):
+    """Every prediction and the score, for a class that has ``predict_distribution``.
+
+    A model fitted without covariates, which has ``n_features_in_ == 0``, needs no ``X``:
+    ``predict_survival(times)`` and ``score(y)`` work, and results have no axis for the rows.
+
+    Examples
+    --------
+    >>> from sklearn_ig.base import LifetimePredictionMixin
+    >>> from sklearn_ig.distributions import InverseGaussian
+    >>> class DataSheet(LifetimePredictionMixin):
+    ...     n_features_in_ = 0
+    ...     def predict_distribution(self, X=None):
+    ...         return InverseGaussian(mean=10, shape=20)
+    >>> DataSheet().predict_survival([5, 10]).round(3)
+    array([0.768, 0.372])
+    """
+
+    @abstractmethod
+    def predict_distribution(self, X: Any = None) -> LifetimeDistribution:
+        """One distribution object, with one parameter set for each row of `X`."""
+
+    def predict(self, X: Any = None) -> Any:
+        """The median lifetime of each row: a time, never a risk score."""
+        return self.predict_distribution(X).median()
+
+    def predict_survival(self, X: Any = None, times: Any = None, *, as_frame: bool = False) -> Any:
+        """The probability of still working at each time.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Left out for a model fitted without covariates.
+        times : float or array-like of shape (n_times,)
+        as_frame : bool, default=False
+            Return a DataFrame with the index of `X` and the times as columns.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_times)
+            A single time, or no `X`, drops that axis.
+        """
+        return self._predict_grid("sf", X, times, as_frame)
+
+    def predict_hazard(self, X: Any = None, times: Any = None, *, as_frame: bool = False) -> Any:
+        """The failure rate at each time. Arguments and shape as for :meth:`predict_survival`."""
+        return self._predict_grid("hazard", X, times, as_frame)
+
+    def predict_cumulative_hazard(self, X: Any = None, times: Any = None, *, as_frame: bool = False) -> Any:
+        """Minus the log of survival. Arguments and shape as for :meth:`predict_survival`."""
+        return self._predict_grid("cumulative_hazard", X, times, as_frame)
+
+    def predict_density(self, X: Any = None, times: Any = None, *, as_frame: bool = False) -> Any:
+        """The density of the lifetime. Arguments and shape as for :meth:`predict_survival`."""
+        return self._predict_grid("pdf", X, times, as_frame)
+
+    def predict_quantile(self, X: Any = None, q: Any = None, *, as_frame: bool = False) -> Any:
+        """The age by which a fraction `q` has failed; ``q=0.1`` is the B10 life.
+
+        The result has shape (n_rows, n_q), as for :meth:`predict_survival`.
+        """
+        return self._predict_grid("ppf", X, q, as_frame, "q")
+
+    def predict_remaining_life(self, X: Any = None, *, age: Any) -> LifetimeDistribution:
+        """The distribution of the life left at `age`: one number, or one for each row."""
+        law = self.predict_distribution(X)
+        return law.residual(_per_row(age, "age", law))
+
+    def predict_survival_function(self, X: Any = None) -> Any:
+        """One callable ``survival(times)`` for each row, as scikit-survival's scorers expect."""
+        law = self.predict_distribution(X)
+        if X is None:
+            return law.sf
+        return np.array([law._take(row).sf for row in range(count_rows(X))], dtype=object)
+
+    def score(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-likelihood of the lifetimes, with their censoring and truncation.
+
+        Higher is better, and scores of different estimators on the same data can be compared.
+        Rows that say nothing, such as a survivor at age 0, do not count towards the mean.
+        """
+        if y is None and self._has_covariates():
+            raise ValueError("This model was fitted with covariates, so it needs both: `score(X, y)`.")
+        X, data = read_outcomes(X, y, sample_weight)
+        return _mean_log_likelihood(self.predict_distribution(X), data)
+
+    def _has_covariates(self) -> bool:
+        if isinstance(self, BaseEstimator):
+            check_is_fitted(self)
+        return getattr(self, "n_features_in_", 1) > 0
+
+    def _split_arguments(self, X: Any, values: Any, name: str) -> tuple[Any, Array]:
+        """The fitted model, not an argument's shape, decides what a lone argument means."""
+        if values is None:
+            if self._has_covariates():
+                raise ValueError(f"This model was fitted with covariates, so it needs both `X` and `{name}`.")
+            X, values = None, X
+        if values is None:
+            raise ValueError(f"`{name}` is missing. Give one number, or a list of them.")
+        values = as_numbers(values, name)
+        if values.ndim > 1:
+            raise ValueError(f"`{name}` must be one number or a 1-D list; got shape {values.shape}.")
+        if X is not None:
+            check_cells(count_rows(X), values.size, "The prediction")
+        return X, values
+
+    def _predict_grid(self, method: str, X: Any, values: Any, as_frame: bool, name: str = "times") -> Any:
+        X, values = self._split_arguments(X, values, name)
+        result = _on_grid(self.predict_distribution(X), method, values)
+        if not as_frame:
+            return result
+        columns = pd.Index(np.atleast_1d(values), name=name.removesuffix("s"))
+        if X is None:
+            return pd.Series(np.atleast_1d(result), index=columns)
+        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+        if values.ndim == 0:
+            return pd.Series(result, index=index, name=columns[0])
+        return pd.DataFrame(result, index=index, columns=columns, copy=False)
+
+
+class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMixin, BaseEstimator):
+    """The base of every estimator. A subclass writes ``_fit`` and ``_distribution``.
+
+    ``_fit(data)`` receives checked :class:`Lifetimes` and sets the fitted attributes.
+    ``_distribution(X)`` receives a checked matrix, or None without covariates, and returns the law.
+
+    Attributes
+    ----------
+    log_likelihood_ : float
+        The training total, of the lifetimes alone.
+    n_events_ : int or float
+        The number of failures, counted by weight.
+    n_features_in_ : int
+        0 for a model fitted without covariates.
+    feature_names_in_ : ndarray
+        Only when `X` has names.
+
+    Examples
+    --------
+    >>> from sklearn_ig.base import BaseLifetimeEstimator
+    >>> from sklearn_ig.distributions import InverseGaussian
+    >>> class Moments(BaseLifetimeEstimator):
+    ...     def _fit(self, data):
+    ...         if data.X is not None or not data.exact.all() or data.truncated.any():
+    ...             raise ValueError("Moments takes one complete sample; use IGMLE.")
+    ...         self.mean_ = data.weight @ data.time / data.n_units
+    ...         self.shape_ = self.mean_**3 * data.n_units / (data.weight @ (data.time - self.mean_) ** 2)
+    ...     def _distribution(self, X):
+    ...         return InverseGaussian(self.mean_, self.shape_)
+    >>> print(Moments().fit([2, 3, 5, 7, 11, 13]).predict().round(2))
+    5.84
+    """
+
+    n_features_in_: int
+
+    @abstractmethod
+    def _fit(self, data: Lifetimes) -> None:
+        """Set the fitted attributes. Rows without weight or information have been left out."""
+
+    @abstractmethod
+    def _distribution(self, X: Array | None) -> LifetimeDistribution:
+        """The fitted law of each row of `X`."""
+
+    def fit(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the model. If that fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Covariates. ``fit(y)`` and ``fit(None, y)`` fit one sample.
+        y : array-like
+            Lifetimes that all ended in failure, or a table from :func:`make_lifetimes`.
+        sample_weight : array-like of shape (n_rows,), optional
+            The number of units that each row stands for.
+        """
+        fresh = copy.copy(self)
+        for name in [name for name in vars(fresh) if name.endswith("_") and not name.startswith("__")]:
+            delattr(fresh, name)
+        fresh._fit_inputs(X, y, sample_weight)
+        self.__dict__ = fresh.__dict__
+        return self
+
+    def predict_distribution(self, X: Any = None) -> LifetimeDistribution:
+        """One distribution object, with one parameter set for each row of `X`."""
+        law = self._distribution(self._covariates(X))
+        return law if X is None or law._batch_shape else law._repeated(count_rows(X))
+
+    def summary(self) -> pd.DataFrame:
+        """The fitted parameters, one to a row."""
+        check_is_fitted(self)
+        return pd.DataFrame({"estimate": pd.Series(self._parameters(), dtype=float)}).rename_axis("parameter")
+
+    def _parameters(self) -> dict[str, float]:
+        """The rows of `summary`; by default the law of a unit with no covariates given."""
+        return {name: value for name, value in self._distribution(None).params.items() if np.ndim(value) == 0}
+
+    def _fit_inputs(self, X: Any, y: Any, sample_weight: Any) -> None:
+        data = read_training_data(self, X, y, sample_weight)._informative()
+        self._fit(data)
+        self._record_totals(data)
+
+    def _record_totals(self, data: Lifetimes) -> None:
+        self._record_events(data.n_events)
+        if not hasattr(self, "log_likelihood_"):
+            self.log_likelihood_ = float(data.weight @ log_likelihoods(self._distribution(data.X), data))
+
+    def _record_events(self, n_events: float) -> None:
+        self.n_events_ = int(n_events) if n_events.is_integer() else n_events
+
+    def _record_maximum(
+        self, log_likelihood: float, n_parameters: int, n_units: float, penalised: bool
+    ) -> None:
+        """Keep the log-likelihood and, if it was itself maximised, AIC and BIC."""
+        self.log_likelihood_ = log_likelihood
+        if not penalised:
+            self.aic_ = 2 * n_parameters - 2 * log_likelihood
+            self.bic_ = n_parameters * math.log(n_units) - 2 * log_likelihood
+
+    def _covariates(self, X: Any) -> Array | None:
+        """`X` checked against the fit. Without covariates it only says how many rows are wanted."""
+        if not self._has_covariates():
+            return None
+        if X is None:
+            raise ValueError(f"This model was fitted with {self.n_features_in_} covariates, so it needs `X`.")
+        return read_covariates(self, X, reset=False)
+
+    def _feature_labels(self, taken: Any = ()) -> list[str]:
+        """A label for each coefficient that cannot be mistaken for a parameter in `taken`."""
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(self.n_features_in_)])
+        return [f"coef:{name}" if name in taken else str(name) for name in names]
+
+    def _with_coefficients(self, parameters: dict[str, float], coef: Array) -> dict[str, float]:
+        return parameters | dict(zip(self._feature_labels(parameters), coef, strict=True))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = _lifetime_tags(super().__sklearn_tags__())
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _lifetime_tags(tags: Any) -> Any:
+    tags.target_tags.required = True
+    tags.target_tags.positive_only = True
+    tags.regressor_tags.poor_score = True  # the score is a log-likelihood, not R²
+    return tags
+
+
+def _on_grid(law: LifetimeDistribution, method: str, values: Array) -> Any:
+    """Every value at every parameter set."""
+    if values.ndim:
+        law = law._map(lambda array: array[..., None])
+    return getattr(law, method)(values)
+
+
+def _per_row(values: Any, name: str, law: LifetimeDistribution) -> Array:
+    values, rows = as_numbers(values, name), law._batch_shape
+    if rows and values.shape not in ((), rows) and (rows != (1,) or values.ndim > 1):
+        raise ValueError(
+            f"`{name}` must be one number or one for each of the {rows[0]} rows; got {values.shape}."
+        )
+    return values
+
+
+def _mean_log_likelihood(law: LifetimeDistribution, data: Lifetimes) -> float:
+    counted = data._informs()
+    if not counted.any():
+        raise ValueError(
+            "There is nothing to score: no row has both a weight and some time under observation."
+        )
+    return float(np.average(log_likelihoods(law, data)[counted], weights=data.weight[counted]))

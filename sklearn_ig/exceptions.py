@@ -1,0 +1,88 @@
+"""The errors and warnings of this package.
+
+A fit that stops short of a maximum gives scikit-learn's ``ConvergenceWarning``.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+__all__ = ["InfiniteMeanWarning", "LifetimeDataError", "NoMaximumError", "PartialFitWarning"]
+
+
+class LifetimeDataError(ValueError):
+    """The lifetimes, covariates or weights cannot be used as they are.
+
+    Examples
+    --------
+    >>> from sklearn_ig import make_lifetimes
+    >>> make_lifetimes([3.0, -1.0])
+    Traceback (most recent call last):
+    sklearn_ig.exceptions.LifetimeDataError: time is negative in 1 row ...
+    """
+
+
+class NoMaximumError(LifetimeDataError):
+    """The data are valid, but say too little to determine the model.
+
+    Examples
+    --------
+    >>> from sklearn_ig import IGMLE
+    >>> IGMLE().fit([4.0, 4.0, 4.0])
+    Traceback (most recent call last):
+    sklearn_ig.exceptions.NoMaximumError: The likelihood has no maximum...
+    """
+
+
+class InfiniteMeanWarning(UserWarning):
+    """The best drift is not positive, so the fit stopped at zero drift and an infinite mean.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn_ig import IGMLE, make_lifetimes
+    >>> y = make_lifetimes([1, 2, 4] + [50] * 20, [1, 1, 1] + [0] * 20)
+    >>> with warnings.catch_warnings(action="ignore", category=InfiniteMeanWarning):
+    ...     IGMLE().fit(y).mean_
+    inf
+    """
+
+
+class PartialFitWarning(UserWarning):
+    """Some groups or resamples could not be fitted. The rest were kept.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn_ig import IGMLE, PerGroup
+    >>> with warnings.catch_warnings(action="ignore", category=PartialFitWarning):
+    ...     list(PerGroup(IGMLE(), by=0).fit([[1], [1], [2]], [3.0, 5.0, 4.0]).failures_)
+    [2]
+    """
+
+
+_collected: ContextVar[list[tuple[type[Warning], str]] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def _collect_warnings() -> Iterator[list[tuple[type[Warning], str]]]:
+    """Gather this package's warnings instead of giving them. Unlike the standard filters, it is safe in threads."""
+    caught: list[tuple[type[Warning], str]] = []
+    token = _collected.set(caught)
+    try:
+        yield caught
+    finally:
+        _collected.reset(token)
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Give a warning that points at the first caller outside this package."""
+    if (caught := _collected.get()) is not None:
+        caught.append((category, message))
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sklearn_ig."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
