@@ -1,0 +1,23 @@
+"""Small published data sets, and simulated degradation tests."""
+
+from sklearn_ig.datasets._loaders import (
+    load_air_conditioning,
+    load_bearings,
+    load_fans,
+    load_leds,
+    load_motors,
+    load_pressure_vessels,
+    load_repair_times,
+)
+from sklearn_ig.datasets._simulation import make_degradation
+
+__all__ = [
+    "load_air_conditioning",
+    "load_bearings",
+    "load_fans",
+    "load_leds",
+    "load_motors",
+    "load_pressure_vessels",
+    "load_repair_times",
+    "make_degradation",
+]

@@ -1,0 +1,156 @@
+"""Loaders of published tables. All times are in hours."""
+
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from sklearn_ig._data.target import make_lifetimes
+
+_YANG_LEE = 'Yang and Lee, "On the failure rate estimation of the inverse Gaussian distribution"'
+_SINHA_PRABHA = (
+    'Sinha and Prabha, "Bayes reliability measures of lognormal and inverse Gaussian distributions under '
+    'ML-II ε-contaminated class of prior distributions"'
+)
+_DESCRIPTIONS = {
+    "bearings": f"Fatigue lives of 10 bearings. Source: {_YANG_LEE}, example 1. The paper prints 193.3 for "
+    "the fifth; 193.0 gives its own estimates, and is used here.",
+    "repair_times": f"46 repair times of an airborne transceiver. Source: {_YANG_LEE}, example 2.",
+    "air_conditioning": "30 failure times of aircraft air conditioning. Source: Linhart and Zucchini (1986), "
+    f"Model Selection, as data set 1 of {_SINHA_PRABHA}.",
+    "pressure_vessels": "39 rupture times of Kevlar/epoxy vessels at 4300 psi. Source: Barlow, Toland and "
+    f"Freeman (1979), as data set 2 of {_SINHA_PRABHA}.",
+    "leds": "24 LED lamps tested for 6480 hours. A lamp fails at half its first brightness; degradation is "
+    "-ln(brightness) of the 6 survivors. Source: Tseng, Tang and Ku (2003), as given by Lee and Tang (2007), "
+    '"A modified EM-algorithm for estimating the parameters of inverse Gaussian distribution based on '
+    'time-censored Wiener degradation data".',
+    "motors": "Insulation of 40 motors at four temperatures (°C); 17 failed. Source: Nelson and Hahn (1972), "
+    "as `imotor` in R's survival package.",
+    "fans": "70 generator fans, of which 12 failed. Source: Nelson (1982), Applied Life Data Analysis, as "
+    "`genfan` in R's survival package.",
+}
+
+
+def _load(name: str, return_X_y: bool, as_frame: bool) -> Any:
+    with resources.files("sklearn_ig.datasets").joinpath("data", f"{name}.csv").open() as file:
+        frame = pd.read_csv(file)
+    wear = -np.log(frame["brightness"]) if "brightness" in frame else None
+    y = make_lifetimes(frame["hours"], frame.get("failed", np.ones(len(frame))), degradation=wear)
+    features = [column for column in frame if column not in ("hours", "failed", "brightness")]
+    X = frame[features].astype(float) if features else None
+    if not as_frame:
+        X, y = None if X is None else X.to_numpy(), np.asarray(y.to_records(index=False))
+    if return_X_y:
+        return X, y
+    return Bunch(data=X, target=y, frame=frame, feature_names=features, DESCR=_DESCRIPTIONS[name])
+
+
+def load_motors(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """Insulation of 40 motors at four temperatures, from Nelson and Hahn (1972).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Return ``(data, target)`` alone.
+    as_frame : bool, default=True
+        With False, ``data`` is an array and ``target`` a record array.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (the covariates, or None), ``target`` (as from ``make_lifetimes``), ``frame``
+        (the published table), ``feature_names`` and ``DESCR`` (with the citation).
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_motors
+    >>> len(load_motors().target)
+    40
+    """
+    return _load("motors", return_X_y, as_frame)
+
+
+def load_fans(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """70 generator fans, most still running, from Nelson (1982).
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_fans
+    >>> len(load_fans().target)
+    70
+    """
+    return _load("fans", return_X_y, as_frame)
+
+
+def load_leds(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """24 LED lamps with the survivors' loss of brightness, from Lee and Tang (2007).
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_leds
+    >>> len(load_leds().target)
+    24
+    """
+    return _load("leds", return_X_y, as_frame)
+
+
+def load_bearings(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """Fatigue lives of 10 bearings, from Yang and Lee, with one misprint corrected.
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_bearings
+    >>> len(load_bearings().target)
+    10
+    """
+    return _load("bearings", return_X_y, as_frame)
+
+
+def load_repair_times(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """46 repair times of an airborne transceiver, from Yang and Lee.
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_repair_times
+    >>> len(load_repair_times().target)
+    46
+    """
+    return _load("repair_times", return_X_y, as_frame)
+
+
+def load_air_conditioning(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """30 failure times of aircraft air conditioning, from Linhart and Zucchini (1986).
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_air_conditioning
+    >>> len(load_air_conditioning().target)
+    30
+    """
+    return _load("air_conditioning", return_X_y, as_frame)
+
+
+def load_pressure_vessels(*, return_X_y: bool = False, as_frame: bool = True) -> Any:
+    """39 rupture times of pressure vessels, from Barlow, Toland and Freeman (1979).
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_pressure_vessels
+    >>> len(load_pressure_vessels().target)
+    39
+    """
+    return _load("pressure_vessels", return_X_y, as_frame)

@@ -1,0 +1,78 @@
+"""How long to run units before they are put to use."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import expit
+
+from sklearn_ig._data.parameters import check_number
+from sklearn_ig.distributions import LifetimeDistribution
+
+
+class BurnIn(NamedTuple):
+    """The result of :func:`optimal_burn_in`."""
+
+    burn_in: float
+    fraction_failed: float
+
+
+def optimal_burn_in(
+    distribution: LifetimeDistribution, mission: float, *, max_fraction: float = 1.0
+) -> BurnIn:
+    """The burn-in after which a unit is most likely to survive a mission, and the fraction it uses up.
+
+    Parameters
+    ----------
+    distribution : LifetimeDistribution
+        One law, such as ``model.predict_distribution()``.
+    mission : float
+        Its length, in the law's unit of time.
+    max_fraction : float, default=1
+        The largest fraction of the units that the burn-in may use up.
+
+    Returns
+    -------
+    burn_in, fraction_failed : float
+        0 if new units do best. Where the hazard falls for ever, a longer burn-in can always be
+        better: the result is then inf, and `max_fraction` gives a practical answer.
+
+    Examples
+    --------
+    >>> from sklearn_ig.distributions import InverseGaussianMixture
+    >>> from sklearn_ig.inference import optimal_burn_in
+    >>> burn_in, lost = optimal_burn_in(InverseGaussianMixture([0.1, 0.9], [20, 2000], [40, 20000]), 200)
+    >>> round(burn_in, -1), round(lost, 2)
+    (230.0, 0.1)
+    """
+    check_number(mission, "mission", 0)
+    check_number(max_fraction, "max_fraction", 0, 1, closed="right")
+    if not isinstance(distribution, LifetimeDistribution) or np.prod(distribution._batch_shape) != 1:
+        raise ValueError(
+            "optimal_burn_in takes one law: `model.predict_distribution()`, or that of one row of X."
+        )
+    law = distribution._take(0)
+
+    def risk(age: Any) -> Any:
+        return law.residual(age).cumulative_hazard(mission)
+
+    # Candidates at even steps in the log odds of failure, and in log age to fill the gaps between modes.
+    longest, fractions = float(law.ppf(max_fraction)), expit(np.linspace(-20, 30, 250))
+    ages = law.ppf(fractions * law.cdf(np.inf))
+    ages = ages[(ages > 0) & np.isfinite(ages)]
+    ages = np.concatenate(
+        [ages, np.geomspace(ages.min(), ages.max(), 250), law._steps, law._steps - mission, [0.0]]
+    )
+    ages = np.unique(np.clip(ages, 0.0, longest))
+    ages = ages[law.logsf(ages) > -np.inf]
+    risks = risk(ages)
+    best = int(np.argmax(risks <= risks.min() * (1 + 1e-12)))
+    low, high = ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)]
+    age, least = float(ages[best]), risks[best]
+    if 0 < least < np.inf and low < high:
+        refined = minimize_scalar(risk, bounds=(low, high), method="bounded", options={"xatol": 1e-10 * high})
+        if refined.fun < least * (1 - 1e-12):
+            age, least = float(refined.x), refined.fun
+    if longest == np.inf and law.hazard(np.inf) * mission < least * (1 - 1e-9):
+        age = np.inf
+    return BurnIn(age, float(law.cdf(age)))

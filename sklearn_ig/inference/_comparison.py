@@ -1,0 +1,146 @@
+"""Several estimators on the same folds."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import check_cv
+
+from sklearn_ig._data.reader import read_outcomes
+from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._data.target import as_table
+from sklearn_ig._fitting.concordance import count_pairs
+from sklearn_ig._fitting.scoring import log_likelihoods
+from sklearn_ig._meta import Progress, fit_clone, run_tasks, take_rows, target_for
+from sklearn_ig._typing import Array
+from sklearn_ig.exceptions import PartialFitWarning, _collect_warnings, _warn
+from sklearn_ig.model_selection import EventStratifiedKFold
+from sklearn_ig.pipeline import _innermost, predict_distribution
+
+_COLUMNS = ["log_likelihood", "std_error", "concordance", "aic", "difference", "difference_std_error"]
+
+
+def compare(
+    estimators: Any,
+    X: Any = None,
+    y: Any = None,
+    *,
+    cv: Any = 5,
+    sample_weight: Any = None,
+    groups: Any = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> pd.DataFrame:
+    """Rank estimators by their held-out log-likelihood, best first.
+
+    Parameters
+    ----------
+    estimators : dict or list
+        Estimators, pipelines or searches, by name, as (name, estimator) pairs, or alone.
+    X, y : array-like
+        As for ``fit``.
+    cv : int, splitter or iterable, default=5
+        A number means that many event-stratified folds, shuffled with a fixed seed.
+    sample_weight, groups : array-like, optional
+    n_jobs : int, optional
+    verbose : int, default=0
+        Show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        ``log_likelihood`` is the held-out mean for one unit, and ``std_error`` comes from its
+        spread over the units. ``concordance`` counts pairs within folds. ``aic`` is from a fit to
+        all rows; NaN if the model has none. ``difference`` is from the best model, and
+        ``difference_std_error`` is paired, which makes it the one to judge a gap by.
+        A model that cannot be fitted comes last, with a warning.
+
+    Examples
+    --------
+    >>> from sklearn_ig import IGMLE
+    >>> from sklearn_ig.datasets import load_repair_times
+    >>> from sklearn_ig.inference import compare
+    >>> list(compare({"narrow": IGMLE(shape=50), "free": IGMLE()}, load_repair_times().target).index)
+    ['free', 'narrow']
+    """
+    named = _name(estimators)
+    X, data = read_outcomes(X, y, sample_weight)
+    splitter = (
+        EventStratifiedKFold(cv, shuffle=True, random_state=0) if isinstance(cv, Integral) else check_cv(cv)
+    )
+    folds = list(splitter.split(np.zeros((len(data), 1)) if X is None else X, as_table(data), groups))
+    tasks = ((model, X, data, sample_weight is not None, folds) for model in named.values())
+    results = dict(
+        zip(named, run_tasks(_assess, tasks, n_jobs, Progress("Models", len(named), verbose)), strict=True)
+    )
+
+    tested = np.bincount(np.concatenate([test for _, test in folds]), minlength=len(data)) > 0
+    counted = tested & data._informs()
+    weight, table = (
+        data.weight[counted],
+        pd.DataFrame(np.nan, pd.Index(list(named), name="estimator"), _COLUMNS),
+    )
+    scores = {}
+    for name, (outcome, caught) in results.items():
+        for category, message in dict.fromkeys(caught):
+            _warn(f"{name}: {message}", category)
+        if isinstance(outcome, str):
+            _warn(f"{name} could not be assessed: {outcome}", PartialFitWarning)
+        else:
+            scores[name] = outcome[0][counted]
+            table.loc[name, _COLUMNS[:4]] = [*_mean_and_error(scores[name], weight), *outcome[1:]]
+    if not scores:
+        raise ValueError(f"No estimator could be assessed. The first: {next(iter(results.values()))[0]}")
+    table = table.sort_values("log_likelihood", ascending=False, kind="stable")
+    for name, own in scores.items():
+        with np.errstate(invalid="ignore"):
+            table.loc[name, _COLUMNS[4:]] = _mean_and_error(own - scores[table.index[0]], weight)
+    return table
+
+
+def _name(estimators: Any) -> dict[Any, Any]:
+    if isinstance(estimators, Mapping):
+        pairs = list(estimators.items())
+    else:
+        pairs = [
+            each if isinstance(each, tuple) else (" ".join(repr(each).split()), each) for each in estimators
+        ]
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise ValueError("Give at least one estimator, and each a name of its own: pass a dict.")
+    return dict(pairs)
+
+
+def _assess(
+    model: Any, X: Any, data: Lifetimes, weighted: bool, folds: list[tuple[Array, Array]]
+) -> list[Any]:
+    """Each row's held-out log-likelihood, the concordance and the AIC; or why there are none."""
+
+    def fit(rows: Array) -> Any:
+        return fit_clone(
+            model,
+            take_rows(X, rows),
+            target_for(model, data._take(rows)),
+            data.weight[rows] if weighted else None,
+        )
+
+    total, visits, pairs = np.zeros(len(data)), np.zeros(len(data)), np.zeros(2)
+    with _collect_warnings() as caught:
+        try:
+            for train, test in folds:
+                law, held_out = predict_distribution(fit(train), take_rows(X, test)), data._take(test)
+                total[test] += log_likelihoods(law, held_out)
+                visits[test] += 1
+                pairs += count_pairs(held_out, np.broadcast_to(law.median(), len(held_out)))
+            aic = getattr(_innermost(fit(np.arange(len(data)))), "aic_", np.nan)
+        except ValueError as error:
+            return [(str(error), caught)]
+    return [((total / np.maximum(visits, 1), pairs[0] / pairs[1] if pairs[1] else np.nan, aic), caught)]
+
+
+def _mean_and_error(values: Array, weight: Array) -> tuple[float, float]:
+    mean, n_units = float(np.average(values, weights=weight)), weight.sum()
+    if not np.isfinite(mean) or n_units <= 1:
+        return mean, np.inf
+    return mean, float(np.sqrt(np.average((values - mean) ** 2, weights=weight) / (n_units - 1)))

@@ -1,0 +1,37 @@
+"""Cross-validation for censored lifetimes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+
+from sklearn_ig._data.reader import read_outcomes
+from sklearn_ig._typing import Array
+
+__all__ = ["EventStratifiedKFold"]
+
+
+class EventStratifiedKFold(StratifiedKFold):
+    """K folds that each get their share of the failures.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+    shuffle : bool, default=False
+        Set it for tables sorted by time or by test condition.
+    random_state : int or RandomState, optional
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_fans
+    >>> from sklearn_ig.model_selection import EventStratifiedKFold
+    >>> y = load_fans().target
+    >>> [int(y["event"].iloc[test].sum()) for _, test in EventStratifiedKFold(4).split(y)]
+    [3, 3, 3, 3]
+    """
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Positions of the training and test rows of each fold. With no `y`, `X` is the target."""
+        data = read_outcomes(X, y)[1]
+        return super().split(np.zeros(len(data)), data.survived, groups)

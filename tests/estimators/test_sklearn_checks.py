@@ -1,0 +1,37 @@
+"""scikit-learn's own checks."""
+
+import pytest
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
+
+import sklearn_ig as ig
+
+ESTIMATORS = [
+    ig.IGMLE(),
+    ig.IGMLE(regression="mean"),
+    ig.IGMLE(regression="threshold"),
+    ig.IGMLPD(),
+    ig.MLIIBayesIG(),
+    ig.MLIIBayesLognormal(),
+    ig.WienerEMCensored(),
+    ig.IGMixture(),
+    ig.IsotonicHazard(),
+    ig.Profiled(ig.IGMLE()),
+    ig.Bootstrapped(ig.IGMLE(), n_resamples=4),
+]
+
+
+# The checks' made-up targets are often fitted exactly, which rightly warns. One check needs array API support on.
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.InfiniteMeanWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.PartialFitWarning")
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+def test_check_estimator(estimator):
+    expected = {}
+    if getattr(estimator, "regression", None) == "threshold":
+        reason = "60 coefficients for 9 rows: there is no finite maximum, nor one way to approach it"
+        expected = {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
+    results = check_estimator(estimator, expected_failed_checks=expected, on_fail=None)
+    assert len(results) > 50
+    assert {each["check_name"]: each["exception"] for each in results if each["status"] == "failed"} == {}
+    check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
