@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # The tests run in two processes; more BLAS threads would only compete with them.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench test-oldest
 
 demo: $(VENV)/.has-demo
 	$(BIN)/python examples/quickstart.py
@@ -23,3 +23,14 @@ $(BIN)/python:
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
+
+# The peers pin older libraries, so the benchmarks have an environment of their own.
+bench:
+	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench
+	.venv-bench/bin/python -m tests.benchmarks.peers
+	.venv-bench/bin/python -m tests.benchmarks.scaling
+	.venv-bench/bin/python -m tests.benchmarks.out_of_core
+
+# The lowest versions that pyproject.toml admits. They need Python 3.11.
+test-oldest:
+	PIP_CONSTRAINT=tests/oldest.txt $(MAKE) VENV=.venv-oldest test

@@ -1,15 +1,6 @@
 """scikit-learn estimators for lifetimes that end when wear crosses a threshold."""
 
-from sklearn_ig import (
-    base,
-    datasets,
-    distributions,
-    exceptions,
-    inference,
-    metrics,
-    model_selection,
-    plotting,
-)
+from sklearn_ig import base, datasets, distributions, exceptions, inference, metrics, model_selection, plotting
 from sklearn_ig._data.target import make_lifetimes
 from sklearn_ig._per_group import PerGroup
 from sklearn_ig.estimators._bayes import MLIIBayesIG, MLIIBayesLognormal

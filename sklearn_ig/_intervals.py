@@ -24,13 +24,7 @@ class IntervalMixin(LifetimePredictionMixin):
         """
 
     def predict_interval(
-        self,
-        X: Any = None,
-        at: Any = None,
-        *,
-        quantity: str = "survival",
-        confidence: float = 0.95,
-        side: str = "both",
+        self, X: Any = None, at: Any = None, *, quantity: str = "survival", confidence: float = 0.95, side: str = "both"
     ) -> tuple[Any, Any]:
         """Pointwise bounds on survival, the hazard or a quantile.
 

@@ -24,9 +24,7 @@ from sklearn_ig.exceptions import _collect_warnings
 from sklearn_ig.pipeline import _innermost, _reach, _weight_arguments, predict_distribution
 
 
-class MetaLifetimeEstimator(
-    VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator
-):
+class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     estimator: Any
 
     def __sklearn_tags__(self) -> Any:
@@ -82,9 +80,7 @@ def target_for(model: Any, data: Lifetimes) -> Any:
     return data if isinstance(model, BaseLifetimeEstimator) else as_table(data)
 
 
-def try_fit(
-    model: Any, X: Any, y: Any, sample_weight: Any
-) -> tuple[Any, str | None, list[tuple[type[Warning], str]]]:
+def try_fit(model: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, str | None, list[tuple[type[Warning], str]]]:
     """The fitted copy, or the reason why these data allow none; and the warnings that it gave."""
     with _collect_warnings() as caught:
         try:
@@ -111,10 +107,7 @@ def seed_batches(random_state: Any, count: int) -> list[list[Any]]:
 
 
 def run_tasks(
-    function: Callable[..., list[Any]],
-    batches: Iterable[tuple[Any, ...]],
-    n_jobs: int | None,
-    progress: "Progress",
+    function: Callable[..., list[Any]], batches: Iterable[tuple[Any, ...]], n_jobs: int | None, progress: "Progress"
 ) -> list[Any]:
     """Each batch's results, in order, from whichever joblib backend is active."""
     results: list[Any] = []

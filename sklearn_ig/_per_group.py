@@ -14,15 +14,7 @@ from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes, plain, refuse_rows
 from sklearn_ig._intervals import IntervalMixin
-from sklearn_ig._meta import (
-    MetaLifetimeEstimator,
-    Progress,
-    run_tasks,
-    summarise,
-    take_rows,
-    target_for,
-    try_fit,
-)
+from sklearn_ig._meta import MetaLifetimeEstimator, Progress, run_tasks, summarise, take_rows, target_for, try_fit
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.distributions._by_row import ByRow
@@ -78,9 +70,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         """Fit every group that can be fitted. If none can, that is an error."""
         check_integer(int(self.verbose), "verbose", 0)
         if X is None or y is None:
-            raise ValueError(
-                "PerGroup requires y to be passed, but the target y is None; and X with the groups."
-            )
+            raise ValueError("PerGroup requires y to be passed, but the target y is None; and X with the groups.")
         _, data = read_outcomes(X, y, sample_weight)
         covariates, groups = self._split(X)
         weighted = sample_weight is not None
@@ -88,15 +78,10 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         def batches() -> Iterator[tuple[Any, ...]]:
             members = list(groups.values())
             for start in range(0, len(members), _BATCH):
-                parts = [
-                    (take_rows(covariates, rows), data._take(rows))
-                    for rows in members[start : start + _BATCH]
-                ]
+                parts = [(take_rows(covariates, rows), data._take(rows)) for rows in members[start : start + _BATCH]]
                 yield self.estimator, parts, weighted
 
-        results = run_tasks(
-            _fit_groups, batches(), self.n_jobs, Progress("Groups", len(groups), self.verbose)
-        )
+        results = run_tasks(_fit_groups, batches(), self.n_jobs, Progress("Groups", len(groups), self.verbose))
         outcomes = dict(zip(groups, results, strict=True))
         failures = {label: reason for label, (model, reason, _) in outcomes.items() if model is None}
         if len(failures) == len(groups):
@@ -104,14 +89,13 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         validate_data(self, X, skip_check_array=True)
         self.estimators_ = {label: model for label, (model, _, _) in outcomes.items() if model is not None}
         self.failures_ = failures
-        self.warnings_ = {
-            label: [text for _, text in caught] for label, (_, _, caught) in outcomes.items() if caught
-        }
+        self.warnings_ = {label: [text for _, text in caught] for label, (_, _, caught) in outcomes.items() if caught}
         for name in ("log_likelihood_", "aic_", "n_events_"):
-            values = [getattr(_innermost(model), name, None) for model in self.estimators_.values()]
-            vars(self).pop(name, None)
+            values: list[Any] = [getattr(_innermost(model), name, None) for model in self.estimators_.values()]
             if None not in values:
-                setattr(self, name, sum(values))  # type: ignore[arg-type]
+                setattr(self, name, sum(values))
+            elif hasattr(self, name):
+                delattr(self, name)
         _report(outcomes, failures)
         return self
 
@@ -124,10 +108,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
 
         def remaining(model: Any, part: Any, rows: Array) -> LifetimeDistribution:
             estimator, part = _reach(model, part)
-            own = {
-                name: _for_rows(values, name, rows, len(X))
-                for name, values in {"age": age, **options}.items()
-            }
+            own = {name: _for_rows(values, name, rows, len(X)) for name, values in {"age": age, **options}.items()}
             return estimator.predict_remaining_life(part, **own)
 
         return self._by_row(X, remaining)
@@ -149,9 +130,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
             bounds[:, rows] = estimator._bounds(part, at, quantity, levels)
         return bounds
 
-    def _by_row(
-        self, X: Any, predict: Callable[[Any, Any, Array], LifetimeDistribution]
-    ) -> LifetimeDistribution:
+    def _by_row(self, X: Any, predict: Callable[[Any, Any, Array], LifetimeDistribution]) -> LifetimeDistribution:
         parts = self._assign(X)
         group, position = np.empty((2, len(X)), dtype=np.intp)
         for number, (_, _, rows) in enumerate(parts):
@@ -168,18 +147,14 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         covariates, groups = self._split(X)
         for label in groups:
             if label in self.failures_:
-                raise ValueError(
-                    f"Group {label!r} could not be fitted, so leave its rows out. {self.failures_[label]}"
-                )
+                raise ValueError(f"Group {label!r} could not be fitted, so leave its rows out. {self.failures_[label]}")
             if label not in self.estimators_:
                 known = ", ".join(map(repr, list(self.estimators_)[:5]))
                 raise ValueError(
                     f"Group {label!r} is unknown: it was not in column {self.by!r} at fit (which had {known}"
                     f"{', ...' if len(self.estimators_) > 5 else ''}). Leave its rows out, or refit with it."
                 )
-        return [
-            (self.estimators_[label], take_rows(covariates, rows), rows) for label, rows in groups.items()
-        ]
+        return [(self.estimators_[label], take_rows(covariates, rows), rows) for label, rows in groups.items()]
 
     def _split(self, X: Any) -> tuple[Any, dict[Any, Array]]:
         """The other columns, or None; and each group's rows."""
@@ -190,17 +165,12 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
             named = {name: np.asarray(X[name]) for name in columns} if columns is not None else None
             X = pd.DataFrame(named if named is not None else X if isinstance(X, list) else np.asarray(X))
         names = list(X.columns)
-        if self.by not in names and not (
-            isinstance(self.by, Integral) and -len(names) <= int(self.by) < len(names)
-        ):
+        if self.by not in names and not (isinstance(self.by, Integral) and -len(names) <= int(self.by) < len(names)):
             raise ValueError(f"by={self.by!r} is not a column of X, whose columns are {names}.")
         column = names.index(self.by) if self.by in names else self.by % len(names)
         codes, labels = pd.factorize(X.iloc[:, column], sort=True)
         refuse_rows(
-            codes < 0,
-            X.index,
-            f"The group in column {self.by!r} is missing (NaN)",
-            "Fill it in, or remove the row.",
+            codes < 0, X.index, f"The group in column {self.by!r} is missing (NaN)", "Fill it in, or remove the row."
         )
         members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         rest = X.iloc[:, np.arange(len(names)) != column] if len(names) > 1 else None
@@ -210,19 +180,14 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
 
 
 def _fit_groups(estimator: Any, parts: list[tuple[Any, Lifetimes]], weighted: bool) -> list[Any]:
-    return [
-        try_fit(estimator, X, target_for(estimator, data), data.weight if weighted else None)
-        for X, data in parts
-    ]
+    return [try_fit(estimator, X, target_for(estimator, data), data.weight if weighted else None) for X, data in parts]
 
 
 def _for_rows(values: Any, name: str, rows: Array, n_rows: int) -> Any:
     if np.ndim(values) == 0:
         return values
     if np.shape(values) != (n_rows,):
-        raise ValueError(
-            f"`{name}` must be one number or one for each of the {n_rows} rows; got {np.shape(values)}."
-        )
+        raise ValueError(f"`{name}` must be one number or one for each of the {n_rows} rows; got {np.shape(values)}.")
     return np.asarray(values)[rows]
 
 

@@ -235,9 +235,7 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
     def _record_events(self, n_events: float) -> None:
         self.n_events_ = int(n_events) if n_events.is_integer() else n_events
 
-    def _record_maximum(
-        self, log_likelihood: float, n_parameters: int, n_units: float, penalised: bool
-    ) -> None:
+    def _record_maximum(self, log_likelihood: float, n_parameters: int, n_units: float, penalised: bool) -> None:
         """Keep the log-likelihood and, if it was itself maximised, AIC and BIC."""
         self.log_likelihood_ = log_likelihood
         if not penalised:
@@ -283,16 +281,12 @@ def _on_grid(law: LifetimeDistribution, method: str, values: Array) -> Any:
 def _per_row(values: Any, name: str, law: LifetimeDistribution) -> Array:
     values, rows = as_numbers(values, name), law._batch_shape
     if rows and values.shape not in ((), rows) and (rows != (1,) or values.ndim > 1):
-        raise ValueError(
-            f"`{name}` must be one number or one for each of the {rows[0]} rows; got {values.shape}."
-        )
+        raise ValueError(f"`{name}` must be one number or one for each of the {rows[0]} rows; got {values.shape}.")
     return values
 
 
 def _mean_log_likelihood(law: LifetimeDistribution, data: Lifetimes) -> float:
     counted = data._informs()
     if not counted.any():
-        raise ValueError(
-            "There is nothing to score: no row has both a weight and some time under observation."
-        )
+        raise ValueError("There is nothing to score: no row has both a weight and some time under observation.")
     return float(np.average(log_likelihoods(law, data)[counted], weights=data.weight[counted]))

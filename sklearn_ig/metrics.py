@@ -17,13 +17,7 @@ from sklearn_ig.distributions._numeric import as_numbers, as_parameter, as_proba
 from sklearn_ig.exceptions import LifetimeDataError
 from sklearn_ig.pipeline import predict_distribution
 
-__all__ = [
-    "brier_score",
-    "concordance_index",
-    "concordance_scorer",
-    "integrated_brier_score",
-    "make_brier_scorer",
-]
+__all__ = ["brier_score", "concordance_index", "concordance_scorer", "integrated_brier_score", "make_brier_scorer"]
 
 
 def concordance_index(y: Any, predicted_time: Any, *, sample_weight: Any = None) -> float:
@@ -50,9 +44,7 @@ def concordance_index(y: Any, predicted_time: Any, *, sample_weight: Any = None)
     return _concordance(read_outcomes(None, y, sample_weight)[1], predicted_time)
 
 
-def brier_score(
-    y: Any, predicted_survival: Any, times: Any, *, y_train: Any = None, sample_weight: Any = None
-) -> Any:
+def brier_score(y: Any, predicted_survival: Any, times: Any, *, y_train: Any = None, sample_weight: Any = None) -> Any:
     """The mean squared error of predicted survival at each time; lower is better.
 
     Units count by the inverse of the Kaplan–Meier probability of being uncensored (Graf et al.,
@@ -99,9 +91,7 @@ def integrated_brier_score(
     times = as_numbers(times, "times")
     if np.unique(times).size < 2:
         raise ValueError("An integral needs at least two different times. For one, use brier_score.")
-    return _time_average(
-        times, brier_score(y, predicted_survival, times, y_train=y_train, sample_weight=sample_weight)
-    )
+    return _time_average(times, brier_score(y, predicted_survival, times, y_train=y_train, sample_weight=sample_weight))
 
 
 class _Scorer(ABC):
@@ -151,7 +141,8 @@ class _BrierScorer(_Scorer):
         if times is None:
             order = np.argsort(data.time)
             reached = np.searchsorted(np.cumsum(data.weight[order]), np.array([0.1, 0.9]) * data.n_units)
-            times = np.linspace(*data.time[order][reached], 50)
+            first, last = data.time[order][reached]
+            times = np.linspace(first, last, 50)
         if censoring.survival.size and censoring.survival[-1] == 0:
             times = np.minimum(times, np.nextafter(censoring.times[-1], 0))
         times = np.unique(times)
@@ -193,9 +184,7 @@ def make_brier_scorer(times: Any = None) -> Any:
 def _concordance(data: Lifetimes, predicted_time: Any) -> float:
     predicted = as_numbers(predicted_time, "predicted_time")
     if predicted.shape != (len(data),):
-        raise ValueError(
-            f"predicted_time must have one value for each of {len(data)} rows; got {predicted.shape}."
-        )
+        raise ValueError(f"predicted_time must have one value for each of {len(data)} rows; got {predicted.shape}.")
     ordered, comparable = count_pairs(data, predicted)
     if comparable <= 0:
         raise LifetimeDataError(
@@ -229,13 +218,9 @@ def _brier(data: Lifetimes, censoring: StepCurve, predicted_survival: Any, times
             "Keep `times` below that."
         )
     survival, uncensored = survival.reshape(-1, at.size), censoring(data.time)
-    failure_weight = np.divide(
-        data.weight, uncensored, out=np.zeros(len(data)), where=data.exact & (uncensored > 0)
-    )
+    failure_weight = np.divide(data.weight, uncensored, out=np.zeros(len(data)), where=data.exact & (uncensored > 0))
     working = data.time[:, None] > at
-    total = failure_weight @ (~working * survival**2) + data.weight @ (
-        working * (1 - survival) ** 2
-    ) / censoring(at)
+    total = failure_weight @ (~working * survival**2) + data.weight @ (working * (1 - survival) ** 2) / censoring(at)
     return (total / data.n_units).reshape(times.shape)
 
 

@@ -47,12 +47,7 @@ def textbook_sf(t, distance, drift):
 
 def textbook_logpdf(t, distance, drift):
     with np.errstate(all="ignore"):
-        return (
-            np.log(distance)
-            - 1.5 * np.log(t)
-            - (distance - drift * t) ** 2 / (2 * t)
-            - 0.5 * np.log(2 * np.pi)
-        )
+        return np.log(distance) - 1.5 * np.log(t) - (distance - drift * t) ** 2 / (2 * t) - 0.5 * np.log(2 * np.pi)
 
 
 def columns(y):
@@ -71,9 +66,7 @@ def row_logs(y, logpdf, sf):
 
 
 def wiener_logs(y, distance, drift):
-    return row_logs(
-        y, lambda t: textbook_logpdf(t, distance, drift), lambda t: textbook_sf(t, distance, drift)
-    )
+    return row_logs(y, lambda t: textbook_logpdf(t, distance, drift), lambda t: textbook_sf(t, distance, drift))
 
 
 def maximise(function, start):
@@ -93,9 +86,7 @@ def maximise(function, start):
 
 def numeric_jacobian(function, x, step=1e-5):
     x = np.asarray(x, dtype=float)
-    return np.array(
-        [(function(x + step * axis) - function(x - step * axis)) / (2 * step) for axis in np.eye(len(x))]
-    )
+    return np.array([(function(x + step * axis) - function(x - step * axis)) / (2 * step) for axis in np.eye(len(x))])
 
 
 def observe(life, rng, *, intervals=True, truncation=True, censoring=3.0):

@@ -75,21 +75,15 @@ def read_ages(column: Array, name: str, labels: Any, time_unit: str | None) -> A
     try:
         unit = pd.Timedelta(1, unit=time_unit)
     except (TypeError, ValueError):
-        raise ValueError(
-            f"time_unit must be 'W', 'D', 'h', 'min', 's' or finer; got {time_unit!r}."
-        ) from None
+        raise ValueError(f"time_unit must be 'W', 'D', 'h', 'min', 's' or finer; got {time_unit!r}.") from None
     if column.dtype.kind == "O":
-        other = [
-            not (isinstance(cell, datetime.timedelta | np.timedelta64) or pd.isna(cell)) for cell in column
-        ]
+        other = [not (isinstance(cell, datetime.timedelta | np.timedelta64) or pd.isna(cell)) for cell in column]
         remedy = "Make every value a timedelta, with NaT where there is none."
         refuse_rows(np.array(other), labels, f"{name} mixes timedeltas with other values", remedy, column)
     return np.asarray(pd.to_timedelta(column) / unit, dtype=np.float64)
 
 
-def read_failures(
-    column: Array, name: str, labels: Any, *, failed: Any = None, opposite: bool = False
-) -> Array:
+def read_failures(column: Array, name: str, labels: Any, *, failed: Any = None, opposite: bool = False) -> Array:
     """True where the unit failed. With `opposite`, the column flags the censored units."""
     if failed is None and column.dtype.kind in "biuf":
         flag = column == 1
@@ -98,12 +92,7 @@ def read_failures(
     codes, uniques = pd.factorize(column.astype(object))
     found = [_as_label(value) for value in uniques]
     missing = np.array([label == "" for label in found] + [True])[codes]  # code -1 marks NaN and None
-    refuse_rows(
-        missing,
-        labels,
-        f"{name} is missing (NaN or blank)",
-        "Say whether the unit failed, or remove the row.",
-    )
+    refuse_rows(missing, labels, f"{name} is missing (NaN or blank)", "Say whether the unit failed, or remove the row.")
     listed = ", ".join(repr(plain(value)) for value in uniques[:10]) + (", ..." if len(uniques) > 10 else "")
 
     def rows_with(label: Any) -> Array:

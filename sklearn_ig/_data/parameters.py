@@ -71,6 +71,4 @@ def check_wear_range(initial: Any, threshold: Any) -> None:
     check_number(initial, "initial")
     check_number(threshold, "threshold")
     if initial == threshold:
-        raise ValueError(
-            f"threshold and initial are both {initial!r}. Give the wear at failure, and when new."
-        )
+        raise ValueError(f"threshold and initial are both {initial!r}. Give the wear at failure, and when new.")

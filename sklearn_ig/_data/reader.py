@@ -88,12 +88,8 @@ def _read_weights(sample_weight: Any, data: Lifetimes) -> Array:
         sample_weight = np.full(len(data), sample_weight)
     column = as_column(sample_weight, "sample_weight")
     if len(column) != len(data):
-        raise LifetimeDataError(
-            f"sample_weight has {len(column)} values for {len(data)} rows. Give one a row."
-        )
-    weight = (
-        column.astype(float) if column.dtype == bool else read_numbers(column, "sample_weight", data.labels)
-    )
+        raise LifetimeDataError(f"sample_weight has {len(column)} values for {len(data)} rows. Give one a row.")
+    weight = column.astype(float) if column.dtype == bool else read_numbers(column, "sample_weight", data.labels)
     refuse_rows(
         ~((weight >= 0) & (weight < np.inf)),
         data.labels,
@@ -171,6 +167,4 @@ def _locate(X: Any, bad: Array) -> str:
     rows = np.flatnonzero(bad.any(axis=1))
     first = X.index[rows[0]] if isinstance(X, pd.DataFrame) else rows[0]
     columns = [names[column] for column in np.flatnonzero(bad.any(axis=0))]
-    return (
-        f"the columns {columns} ({len(rows)} row{'s' if len(rows) > 1 else ''}; first: row {plain(first)!r}"
-    )
+    return f"the columns {columns} ({len(rows)} row{'s' if len(rows) > 1 else ''}; first: row {plain(first)!r}"

@@ -79,13 +79,7 @@ def make_lifetimes(
             "failed= names the label in `event` that means failure, but no `event` was given. "
             "Pass the column of flags as `event`: `make_lifetimes(time, event)`."
         )
-    optional = {
-        "event": event,
-        "censored": censored,
-        "upper": upper,
-        "entry": entry,
-        "degradation": degradation,
-    }
+    optional = {"event": event, "censored": censored, "upper": upper, "entry": entry, "degradation": degradation}
     given = {"time": time} | {name: values for name, values in optional.items() if values is not None}
     index = _shared_index(given)
     n_rows = len(as_column(time, "time"))
@@ -212,11 +206,6 @@ def _read_columns(
     if len({len(column) for column in raw.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in raw.items())
         raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each unit.")
-    if time_unit is not None and not any(holds_durations(raw[name]) for name in _AGES if name in raw):
-        raise LifetimeDataError(
-            f"time_unit={time_unit!r} converts timedeltas, but the times are not timedeltas. "
-            "Leave it out: numbers are used in whatever unit they have."
-        )
     columns = {}
     for name, column in raw.items():
         if name in _AGES:
@@ -225,15 +214,18 @@ def _read_columns(
             columns[name] = read_numbers(column, name, labels)
         else:
             columns["event"] = read_failures(column, name, labels, failed=failed, opposite=name == "censored")
+    if time_unit is not None and not any(holds_durations(raw[name]) for name in _AGES if name in raw):
+        raise LifetimeDataError(
+            f"time_unit={time_unit!r} converts timedeltas, but the times are not timedeltas. "
+            "Leave it out: numbers are used in whatever unit they have."
+        )
     return columns
 
 
 def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
     time, event = columns["time"], columns.get("event")
     if len(time) == 0:
-        raise LifetimeDataError(
-            "There are no lifetimes (0 samples). Check the filter that selected the rows."
-        )
+        raise LifetimeDataError("There are no lifetimes (0 samples). Check the filter that selected the rows.")
     if "upper" in columns:
         upper = _resolve_upper(time, event, columns["upper"], labels)
     else:
@@ -252,9 +244,7 @@ def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
         _check_age(entry, "entry", labels, "Give 0 for a unit observed from new.")
         remedy = "entry is the age at which observation began, on the same clock as time."
         refuse_rows(entry >= upper, labels, "entry is not below the failure's time or upper", remedy, entry)
-        refuse_rows(
-            (upper == np.inf) & (entry > time), labels, "entry is above a survivor's time", remedy, entry
-        )
+        refuse_rows((upper == np.inf) & (entry > time), labels, "entry is above a survivor's time", remedy, entry)
     wear = columns.get("degradation")
     if wear is not None:
         refuse_rows(np.isinf(wear), labels, "degradation is infinite", "Give NaN where it was not measured.")

@@ -58,11 +58,14 @@ class TimeOnTest:
         exit_age = data.time
         if edges[0] > 0 or edges[-1] < exit_age.max():
             exit_age = np.clip(exit_age, edges[0], edges[-1])
-        self.exit_cell = np.searchsorted(edges[1:-1], exit_age, side="left")
+        # Untied failures in order, on their own grid, need no search.
+        inner = edges[1:-1]
+        known = len(inner) if np.array_equal(exit_age[: len(inner)], inner) else 0
+        self.exit_cell = np.concatenate([np.arange(known), np.searchsorted(inner, exit_age[known:], side="left")])
         self.last_piece = exit_age - edges[self.exit_cell]
         self.late = data.truncated.nonzero()[0]
         entry, exit_cell = np.clip(data.entry[self.late], edges[0], edges[-1]), self.exit_cell[self.late]
-        self.entry_cell = np.minimum(np.searchsorted(edges[1:-1], entry, side="right"), exit_cell)
+        self.entry_cell = np.minimum(np.searchsorted(inner, entry, side="right"), exit_cell)
         within = self.entry_cell == exit_cell
         self.last_piece[self.late[within]] = (exit_age[self.late] - entry)[within]
         self.first_piece = np.where(within, 0.0, edges[self.entry_cell + 1] - entry)
@@ -72,9 +75,7 @@ class TimeOnTest:
         n_cells = len(self.widths)
         total = np.bincount(self.exit_cell, weight * self.last_piece, n_cells)
         if self.late.size == 0:
-            total[:-1] += (
-                self.widths[:-1] * np.cumsum(np.bincount(self.exit_cell, weight, n_cells)[:0:-1])[::-1]
-            )
+            total[:-1] += self.widths[:-1] * np.cumsum(np.bincount(self.exit_cell, weight, n_cells)[:0:-1])[::-1]
             return total
         total += np.bincount(self.entry_cell, weight[self.late] * self.first_piece, n_cells)
         return total + self.widths * self._passing(weight, signed)
@@ -83,9 +84,7 @@ class TimeOnTest:
         """Each unit's integral of the cells' `rates` over its time under observation."""
         reached = np.append(0.0, np.cumsum(rates * self.widths))
         spent = reached[self.exit_cell]
-        spent[self.late] += (
-            rates[self.entry_cell] * self.first_piece - reached[self.entry_cell + self.crosses]
-        )
+        spent[self.late] += rates[self.entry_cell] * self.first_piece - reached[self.entry_cell + self.crosses]
         return spent + rates[self.exit_cell] * self.last_piece
 
     def _passing(self, weight: Array, signed: bool) -> Array:

@@ -37,9 +37,7 @@ class Pool(NamedTuple):
             return max(self, other)
         weight = self.weight + other.weight
         mean = (self.weight * self.mean + other.weight * other.mean) / weight
-        return Pool(
-            weight, mean, sum(part.weight * part.spread_about(mean) for part in (self, other)) / weight
-        )
+        return Pool(weight, mean, sum(part.weight * part.spread_about(mean) for part in (self, other)) / weight)
 
 
 @dataclass
@@ -114,11 +112,7 @@ def _count(data: Lifetimes) -> Census:
         shortest,
         float(data.lower.max()),
         earliest_failed,
-        *(
-            (None,) * 3
-            if columns is None
-            else (columns @ data.weight, columns.min(axis=1), columns.max(axis=1))
-        ),
+        *((None,) * 3 if columns is None else (columns @ data.weight, columns.min(axis=1), columns.max(axis=1))),
     )
 
 

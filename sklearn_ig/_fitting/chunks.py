@@ -52,9 +52,7 @@ def split_rows(data: Lifetimes, rows: int = _ROWS) -> list[Lifetimes]:
 def thread_map(n_jobs: int | None) -> Iterator[Callable[..., Any]]:
     """A `map` over `n_jobs` threads; -1 is one for each processor, as in scikit-learn."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be None, a positive integer, or -1 for all processors; got {n_jobs!r}."
-        )
+        raise ValueError(f"n_jobs must be None, a positive integer, or -1 for all processors; got {n_jobs!r}.")
     workers = 1 if n_jobs is None else n_jobs if n_jobs > 0 else (os.cpu_count() or 1) + 1 + n_jobs
     if workers <= 1:
         yield map

@@ -43,9 +43,7 @@ class ContinuousModel(MixtureModel):
         """The ψ with about this mean distance and drift, and this coefficient of variation in one."""
 
     @abstractmethod
-    def _slopes(
-        self, psi: Array, law: Any, x: Array
-    ) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
+    def _slopes(self, psi: Array, law: Any, x: Array) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
         """At the nodes: the distance's and the drift's gradient in ψ, and the distance's Hessian."""
 
     def law(self, psi: Array) -> ContinuousMixture:
@@ -58,9 +56,7 @@ class ContinuousModel(MixtureModel):
         for share in 0.98 * (np.arange(count) + 0.25 + 0.5 * rng.random(count)) / count:
             scale = 1 / math.sqrt(1 - share)
             drift = max(self.drift, 0.1 / self.distance) * scale
-            starts.append(
-                np.array(self._from_moments(self.distance * scale, drift, variation * math.sqrt(share)))
-            )
+            starts.append(np.array(self._from_moments(self.distance * scale, drift, variation * math.sqrt(share))))
         return starts
 
     def evaluate(self, blocks: list[Block], x: Array, em: bool) -> Evaluation:
@@ -88,11 +84,7 @@ class ContinuousModel(MixtureModel):
         def at(rows: Array, x: Array) -> tuple[Any, Array, Array]:
             distance, drift = law._wiener(x)
             distance, drift = np.maximum(distance, floor), drift * factor[rows]
-            return (
-                block.kernel(distance / factor[rows], drift, *(age[rows] for age in block.ages)),
-                distance,
-                drift,
-            )
+            return (block.kernel(distance / factor[rows], drift, *(age[rows] for age in block.ages)), distance, drift)
 
         edges = np.sort(np.hstack([law._edges(age * factor**2) for age in block.ages]))
         panels = integrate(lambda rows, x: at(rows, x)[0].value + law._log_weight(x), edges)
@@ -104,9 +96,7 @@ class ContinuousModel(MixtureModel):
             du, dv = [*du, 0.5], [*dv, -drift / 2]
 
         def mean(values: Array) -> Array:
-            return np.bincount(
-                panels.rows, np.where(share > 0, share * values, 0.0).sum(axis=1), panels.n_rows
-            )
+            return np.bincount(panels.rows, np.where(share > 0, share * values, 0.0).sum(axis=1), panels.n_rows)
 
         scores = [terms.u * a + terms.v * b for a, b in zip(du, dv, strict=True)]
         first = np.array([mean(score) for score in scores])
@@ -140,9 +130,7 @@ class UniformQuality(ContinuousModel):
         half = min(math.sqrt(3) * variation, 0.95) * distance
         return [distance - half, 2 * half, drift]
 
-    def _slopes(
-        self, psi: Array, law: Any, x: Array
-    ) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
+    def _slopes(self, psi: Array, law: Any, x: Array) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
         return [1.0, x, 0.0], [0.0, 0.0, 1.0], {}
 
 
@@ -162,9 +150,7 @@ class UniformDrift(ContinuousModel):
         half = min(math.sqrt(3) * variation, 0.95) * drift
         return [distance, drift - half, 2 * half]
 
-    def _slopes(
-        self, psi: Array, law: Any, x: Array
-    ) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
+    def _slopes(self, psi: Array, law: Any, x: Array) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
         return [1.0, 0.0, 0.0], [0.0, 1.0, x], {}
 
 
@@ -185,9 +171,7 @@ class ExponentialQuality(ContinuousModel):
         shrink = min(1.0, 10 / distance)
         return [distance * shrink, drift * shrink]
 
-    def _slopes(
-        self, psi: Array, law: Any, x: Array
-    ) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
+    def _slopes(self, psi: Array, law: Any, x: Array) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
         return [x, 0.0], [0.0, 1.0], {}
 
 
@@ -204,16 +188,12 @@ class NormalQuality(ContinuousModel):
         return psi[0] == 0 or super().at_limit(psi)
 
     def _law(self, psi: Array, root_unit: float) -> ContinuousMixture:
-        return NormalQualityMixture(
-            (psi[0] - MAX_DEPTH * psi[1]) * root_unit, psi[1] * root_unit, psi[2] / root_unit
-        )
+        return NormalQualityMixture((psi[0] - MAX_DEPTH * psi[1]) * root_unit, psi[1] * root_unit, psi[2] / root_unit)
 
     def _from_moments(self, distance: float, drift: float, variation: float) -> list[float]:
         return [distance * (1 + MAX_DEPTH * variation), distance * variation, drift]
 
-    def _slopes(
-        self, psi: Array, law: Any, x: Array
-    ) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
+    def _slopes(self, psi: Array, law: Any, x: Array) -> tuple[list[Any], list[Any], dict[tuple[int, int], Any]]:
         # A node keeps its quantile of the truncated law, so its normal score z moves with the
         # clearance κ = location/scale, at the rate −R(z)/R(−κ).
         z, clearance = x - law._peak, law._clearance

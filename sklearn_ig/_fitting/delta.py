@@ -72,9 +72,7 @@ def estimate_and_error(fit: Regression, X: Array | None, at: Array, quantity: st
         value, scale = log_time + np.log(fit.unit), 1 / np.abs(power * along_age(terms, drift))
     else:
         log_time = np.log(at / fit.unit)
-        terms = (log_hazard if quantity == "hazard" else survival_score)(
-            distance, drift, np.exp(power * log_time)
-        )
+        terms = (log_hazard if quantity == "hazard" else survival_score)(distance, drift, np.exp(power * log_time))
         value, scale = terms.value + (np.log(power / at) if quantity == "hazard" else 0.0), np.ones(1)
 
     parts = [np.stack([terms.u / theta[0], terms.v * factor], axis=-1)]

@@ -35,11 +35,7 @@ class DiscreteMixture(MixtureModel):
         # For each of the 3K natural parameters after the fixed last log odds, its place in ψ.
         each = np.arange(n_components)
         self.source = np.concatenate(
-            [
-                each[:-1],
-                self.distances.start + each % self.n_distances,
-                self.distances.stop + each % self.n_drifts,
-            ]
+            [each[:-1], self.distances.start + each % self.n_distances, self.distances.stop + each % self.n_drifts]
         )
 
     def limits(self, tight: bool) -> list[tuple[float, float]]:
@@ -47,24 +43,13 @@ class DiscreteMixture(MixtureModel):
         # keeps it to a tenth of the single fit's relative spread, for a typical lifetime.
         own_spread = self.vary in ("all", "variance")
         widen = 10.0 if tight else 1e3 if own_spread else 1e4
-        distance = (
-            min(self.distance, 1.0) / MAX_DISTANCE,
-            min(widen * max(self.distance, 1.0), MAX_DISTANCE),
-        )
-        return (
-            [(-np.inf, np.inf)] * (self.k - 1)
-            + [distance] * self.n_distances
-            + [(0.0, np.inf)] * self.n_drifts
-        )
+        distance = (min(self.distance, 1.0) / MAX_DISTANCE, min(widen * max(self.distance, 1.0), MAX_DISTANCE))
+        return [(-np.inf, np.inf)] * (self.k - 1) + [distance] * self.n_distances + [(0.0, np.inf)] * self.n_drifts
 
     def unpack(self, psi: Array) -> tuple[Array, Array, Array]:
         k, natural = self.k, psi[self.source]
         distance, drift = natural[k - 1 : 2 * k - 1], natural[2 * k - 1 :]
-        return (
-            np.append(natural[: k - 1], 0.0),
-            distance,
-            drift * distance if self.vary == "variance" else drift,
-        )
+        return (np.append(natural[: k - 1], 0.0), distance, drift * distance if self.vary == "variance" else drift)
 
     def pack(self, weight: Array, distance: Array, rate: Array) -> Array:
         """The nearest ψ to components with these weights, distances and 1/means."""
@@ -140,15 +125,9 @@ class DiscreteMixture(MixtureModel):
             sums += (share * uu) @ weight, (carried * uv) @ weight, (carried * vv) @ (weight * factor)
             slopes = [share, share * u, carried * v]
             if scores is not None:
-                eta, with_u, with_v = (
-                    share * (u - drift * v) / 2,
-                    (uu - drift * uv) / 2,
-                    (uv - drift * vv - v) / 2,
-                )
+                eta, with_u, with_v = (share * (u - drift * v) / 2, (uu - drift * uv) / 2, (uv - drift * vv - v) / 2)
                 slopes.append(eta.sum(axis=0) * scores)
-                with_beta += (
-                    np.vstack([eta * (not em), share * with_u, carried * with_v]) * weight
-                ) @ scores.T
+                with_beta += (np.vstack([eta * (not em), share * with_u, carried * with_v]) * weight) @ scores.T
                 hessian[beta, beta] += (
                     scores * (weight * (share * (with_u - drift * with_v)).sum(axis=0) / 2)
                 ) @ scores.T

@@ -45,11 +45,7 @@ def read_partitions(estimator: Any, X: Any, y: Any, sample_weight: Any) -> DaskC
 
     if y is None:
         X, y = None, X
-    given = {
-        name: each
-        for name, each in {"X": X, "y": y, "sample_weight": sample_weight}.items()
-        if each is not None
-    }
+    given = {name: each for name, each in {"X": X, "y": y, "sample_weight": sample_weight}.items() if each is not None}
     local = [name for name, each in given.items() if not is_dask(each)]
     if local:
         raise LifetimeDataError(
@@ -59,9 +55,7 @@ def read_partitions(estimator: Any, X: Any, y: Any, sample_weight: Any) -> DaskC
     parts = {name: _partitions(each) for name, each in given.items()}
     if len({len(each) for each in parts.values()}) > 1:
         counts = ", ".join(f"{name} has {len(each)}" for name, each in parts.items())
-        raise LifetimeDataError(
-            f"The partitions do not pair up: {counts}. Rechunk or repartition them alike."
-        )
+        raise LifetimeDataError(f"The partitions do not pair up: {counts}. Rechunk or repartition them alike.")
     if X is None:
         estimator.n_features_in_ = 0
     else:
@@ -81,9 +75,7 @@ def _partitions(collection: Any) -> list[Any]:
 
 def _note_features(estimator: Any, X: Any) -> None:
     if X.ndim != 2:
-        raise LifetimeDataError(
-            "X must have two dimensions: one row for each unit, one column for each feature."
-        )
+        raise LifetimeDataError("X must have two dimensions: one row for each unit, one column for each feature.")
     names = list(getattr(X, "columns", []))
     estimator.n_features_in_ = len(names) or int(X.shape[1])
     if names and all(isinstance(name, str) for name in names):
@@ -104,9 +96,7 @@ class _Reader:
 
     def __call__(self, number: int, X: Any, y: Any, weight: Any) -> list[Lifetimes]:
         # A partition may be empty or weightless, though a whole data set may not.
-        if (count_rows(y) == 0 and (X is None or count_rows(X) == 0)) or (
-            weight is not None and (weight == 0).all()
-        ):
+        if (count_rows(y) == 0 and (X is None or count_rows(X) == 0)) or (weight is not None and (weight == 0).all()):
             return []
         try:
             return split_rows(read_training_data(clone(self.estimator), X, y, weight)._informative())

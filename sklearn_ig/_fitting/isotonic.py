@@ -50,23 +50,19 @@ class Layout:
         blocks = self.blocks(exposure)
         return blocks, np.add.reduceat(self.failures, blocks), np.add.reduceat(exposure, blocks)
 
-    def hazards(self, exposure: Array) -> Array:
-        """The rate in each cell."""
+    def fit(self, exposure: Array) -> tuple[Array, float]:
+        """The rate in each cell, and the log-likelihood."""
         blocks, failures, total = self.rates(exposure)
-        return np.repeat(failures / total, np.diff(blocks, append=len(exposure)))
+        rates = failures / total
+        return np.repeat(rates, np.diff(blocks, append=len(exposure))), float((xlogy(failures, rates) - failures).sum())
 
     def log_likelihood(self, exposure: Array) -> float:
-        _, failures, exposure = self.rates(exposure)
-        return float((xlogy(failures, failures / exposure) - failures).sum())
+        return self.fit(exposure)[1]
 
 
-def binned_layout(
-    failures: Array, exposure: Array, trend: str | None, extend: bool, closed_until: float
-) -> Layout:
+def binned_layout(failures: Array, exposure: Array, trend: str | None, extend: bool, closed_until: float) -> Layout:
     """Each failure counts in the cell that it ends."""
-    groups = _groups(
-        (exposure > 0) & ((failures > 0) | (not extend)), forward=trend != "increasing" and extend
-    )
+    groups = _groups((exposure > 0) & ((failures > 0) | (not extend)), forward=trend != "increasing" and extend)
     split = len(groups)
     if trend in ("bathtub", "unimodal"):
         cells = _sums(failures, groups), _sums(exposure, groups)
@@ -95,9 +91,7 @@ def gap_layout(failures: Array, exposure: Array, edges: Array, trend: str, exten
         return Layout(cells, np.arange(n_gaps), gap, False, edges[gap] if gap else 0.0)
     # The empty gap joins its right or its left neighbour, whichever fits better.
     sides = [gap + 1] * (gap + 1 < n_gaps) + [gap] * (gap > 0)
-    layouts = [
-        Layout(cells, np.delete(np.arange(n_gaps), merged), gap, False, edges[gap]) for merged in sides
-    ]
+    layouts = [Layout(cells, np.delete(np.arange(n_gaps), merged), gap, False, edges[gap]) for merged in sides]
     if (
         len(layouts) == 2
         and layouts[1].log_likelihood(exposure) > layouts[0].log_likelihood(exposure) + 1e-12 * cells.sum()

@@ -63,6 +63,4 @@ def sample_median(data: Lifetimes) -> float:
     curve = kaplan_meier(Lifetimes(time, np.where(data.survived, np.inf, time), data.entry, data.weight))
     ages = np.append(curve.times, time.max())
     # Where the curve rests at exactly one half, take the middle of that step.
-    return float(
-        np.mean([ages[np.count_nonzero(curve.survival > level)] for level in (0.5 + 1e-12, 0.5 - 1e-12)])
-    )
+    return float(np.mean([ages[np.count_nonzero(curve.survival > level)] for level in (0.5 + 1e-12, 0.5 - 1e-12)]))

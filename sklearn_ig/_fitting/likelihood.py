@@ -39,7 +39,8 @@ class Link:
 
     def apply(self, theta: Array, scores: Array | None, multiple: Any = None) -> tuple[Any, Any, Any]:
         """Each row's distance and drift, and the factor by which θ₁ enters that drift."""
-        distance, drift, factor = theta[0], theta[1], 1.0
+        distance, drift = theta[:2]
+        factor: Array | float = 1.0
         if multiple is not None:
             distance = distance * multiple
         if scores is None:
@@ -106,9 +107,7 @@ def make_blocks(
         ages, weight = tuple(column[rows] for column in columns), sign * data.weight[rows]
         if pool and kernel is kernels.exact and scores is None and multiple is None:
             total, mean, spread = Pool.of(ages[0], weight)
-            blocks.append(
-                Block(kernels.pooled, (mean, spread, float(weight @ np.log(ages[0])) / total), total)
-            )
+            blocks.append(Block(kernels.pooled, (mean, spread, float(weight @ np.log(ages[0])) / total), total))
         else:
             own = [None if each is None else each.take(rows, axis=-1) for each in (scores, multiple)]
             blocks.append(Block(kernel, ages, weight, *own))
@@ -152,11 +151,7 @@ def add_derivatives(
         return
 
     def add_group(group: slice, first: Array, with_u: Array, with_drift: Array, second: Array) -> None:
-        sums = (
-            scores @ (weight * first),
-            scores @ (weight * with_u) / distance,
-            scores @ (carried * with_drift),
-        )
+        sums = (scores @ (weight * first), scores @ (weight * with_u) / distance, scores @ (carried * with_drift))
         gradient[group] += sums[0]
         hessian[:2, group] += sums[1:]
         hessian[group, :2] = hessian[:2, group].T

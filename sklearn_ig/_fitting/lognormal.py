@@ -31,12 +31,7 @@ def _tail(root: Any, location: Any, t: Array, survival: Any = True) -> Terms:
     rate = 1 / mills(z)
     bend = rate * (rate - z)
     return Terms(
-        log_ndtr(-z),
-        -z * rate,
-        signed * rate,
-        -z * (rate + z * bend),
-        signed * (rate + z * bend),
-        -root * root * bend,
+        log_ndtr(-z), -z * rate, signed * rate, -z * (rate + z * bend), signed * (rate + z * bend), -root * root * bend
     )
 
 

@@ -88,16 +88,16 @@ def fit_mixture(
     full = [block for chunk in chunks for block in make_blocks(chunk, design)]
     stretch = np.exp(beta @ design.scores(data.X, len(data)))
     thinned = [
-        _thin(block, model.thinned_rows)
-        for block in make_blocks(data._divided(single.unit * stretch), Design.empty())
+        _thin(block, model.thinned_rows) for block in make_blocks(data._divided(single.unit * stretch), Design.empty())
     ]
     ridge = design.ridge(settings.alpha)
 
     def objective(blocks: list[Block], em: bool, x: Array) -> Evaluation:
-        value, gradient, hessian = (-part / n_units for part in model.evaluate(blocks, x, em))
+        value, gradient, hessian = model.evaluate(blocks, x, em)
+        value, gradient, hessian = -value / n_units, -gradient / n_units, -hessian / n_units
         if blocks is full and beta.size:
             pull = ridge @ x[-beta.size :]
-            value += pull @ x[-beta.size :] / 2
+            value += float(pull @ x[-beta.size :]) / 2
             gradient[-beta.size :] += pull
             hessian[-beta.size :, -beta.size :] += ridge
         return value, gradient, hessian
@@ -110,9 +110,7 @@ def fit_mixture(
 
     def finish(tight: bool, psi: Array) -> Solution:
         bounds = Bounds.of(model.limits(tight), beta.size)
-        return minimize(
-            partial(objective, full, False), np.append(psi, beta), bounds, settings.max_iter, settings.tol
-        )
+        return minimize(partial(objective, full, False), np.append(psi, beta), bounds, settings.max_iter, settings.tol)
 
     starts, n_psi = model.starts(thinned, n_init, rng), len(model.limits(False))
     for tight in (False, True):

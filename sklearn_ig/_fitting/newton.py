@@ -85,9 +85,7 @@ def _minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int,
         for _ in range(50):
             trial, length = _advance(x, step, length, lower, upper)
             evaluation = objective(trial)
-            if evaluation[0] <= value - 1e-4 * length * gain + slack and _finite(
-                evaluation[0], evaluation[2]
-            ):
+            if evaluation[0] <= value - 1e-4 * length * gain + slack and _finite(evaluation[0], evaluation[2]):
                 break
             length *= 0.4
         else:
@@ -121,9 +119,7 @@ def _advance(x: Array, step: Array, length: float, lower: Array, upper: Array) -
     return trial, float(reach[first])
 
 
-def _bounded_step(
-    x: Array, gradient: Array, hessian: Array, lower: Array, upper: Array
-) -> tuple[Array, bool]:
+def _bounded_step(x: Array, gradient: Array, hessian: Array, lower: Array, upper: Array) -> tuple[Array, bool]:
     """The Newton step, holding every parameter that is on a bound and would leave it."""
     at_lower, at_upper = x <= lower, x >= upper
     if not (at_lower | at_upper).any():

@@ -59,9 +59,7 @@ class _Profile:
     in the distance's relative change and the drift.
     """
 
-    def __init__(
-        self, data: Lifetimes, fit: Regression, middle: float, width: float, settings: Settings
-    ) -> None:
+    def __init__(self, data: Lifetimes, fit: Regression, middle: float, width: float, settings: Settings) -> None:
         self.sample, self.settings = OneSample(data, kernels.WIENER, width), settings
         self.distance, self.drift = fit.distance / math.sqrt(middle), fit.drift * math.sqrt(middle)
         self.rate = None if settings.mean is None else middle / settings.mean
@@ -104,10 +102,7 @@ class _Profile:
         n, exposure = self.anchor, self.exposure
         pull = exposure * self.drift / self.distance
         if self.rate is None:
-            rate, misfit = (
-                (pull + 1) / (exposure + t),
-                (exposure - pull * t) ** 2 / (exposure * t * (exposure + t)),
-            )
+            rate, misfit = ((pull + 1) / (exposure + t), (exposure - pull * t) ** 2 / (exposure * t * (exposure + t)))
         else:
             rate, misfit = np.full(len(t), self.rate), (1 - self.rate * t) ** 2 / t
         distance = np.full(len(t), self.distance)

@@ -98,16 +98,10 @@ class Problem:
     def objective_on(self, blocks: Chunks, x: Array) -> Evaluation:
         theta, scale = self.theta(x), -1 / self.census.n_units
         parts = blocks.gather(partial(evaluate, self.link, theta))
-        value, gradient, hessian = (
-            parts[0] if len(parts) == 1 else (sum(each) for each in zip(*parts, strict=True))
-        )
+        value, gradient, hessian = parts[0] if len(parts) == 1 else (sum(each) for each in zip(*parts, strict=True))
         value, gradient, hessian = value * scale, gradient * scale, hessian * scale
         if self.ridge is not None:
-            value, gradient, hessian = (
-                value + self.penalty(x),
-                gradient + self.ridge @ theta,
-                hessian + self.ridge,
-            )
+            value, gradient, hessian = (value + self.penalty(x), gradient + self.ridge @ theta, hessian + self.ridge)
         if self.constrained:
             return value, gradient @ self.expansion, self.expansion.T @ hessian @ self.expansion
         return value, gradient, hessian
@@ -115,9 +109,7 @@ class Problem:
     def solve(self, start: Array | None = None) -> Solution:
         """From `start`, a full θ, or from the closed form that ignores censoring."""
         settings = self.settings
-        closed = (
-            start is None and self.census.complete and not self.design.rank and self.family is kernels.WIENER
-        )
+        closed = start is None and self.census.complete and not self.design.rank and self.family is kernels.WIENER
         x = (self.start() if start is None else start)[self.free]
         if closed and np.all(x <= self.bounds.upper * 1e7):
             value, _, hessian = self.objective(x)
@@ -144,9 +136,7 @@ class Problem:
         mean, variance, slopes = sums[0], sums[1] - sums[0] ** 2, sums[2:]
         beta = slopes
         if self.ridge is not None:
-            beta = np.linalg.solve(
-                np.eye(len(slopes)) + self.design.ridge(self.settings.alpha * variance), slopes
-            )
+            beta = np.linalg.solve(np.eye(len(slopes)) + self.design.ridge(self.settings.alpha * variance), slopes)
         return beta, mean, variance - 2 * beta @ slopes + beta @ beta
 
     def log_jacobian(self, x: Array) -> float:

@@ -31,17 +31,15 @@ def profile_bounds(
     problem: Problem, fit: Regression, X: Array | None, at: Array, quantity: str, levels: Array
 ) -> Array:
     """Bounds of shape (n_levels, n_rows, n_at), for `at` strictly inside its range."""
-    rows, position = (
-        ([None], np.zeros(1, dtype=int)) if X is None else np.unique(X, axis=0, return_inverse=True)
-    )
+    rows, position = np.unique(np.zeros((1, 1)) if X is None else X, axis=0, return_inverse=True)
     x = np.append(fit.theta, [fit.time_power] * fit.power_is_fitted)[problem.free]
     bounds, failures = np.empty((len(levels), len(rows), len(at))), 0
     with np.errstate(all="ignore"):
         top, _, hessian = problem.objective(x)
         covariance = invert(hessian * fit.n_units)
         for i, j in np.ndindex(bounds.shape[1:]):
-            row = None if X is None else np.atleast_2d(rows[i])
-            profile = _Profile(problem, fit, row, at[j], quantity, top, covariance)
+            row = None if X is None else rows[i : i + 1]
+            profile = _Profile(problem, fit, row, float(at[j]), quantity, top, covariance)
             for k, z in enumerate(ndtri(levels)):
                 bounds[k, i, j], converged = profile.bound(x, z)
                 failures += not converged
@@ -81,18 +79,13 @@ class _Profile:
             scores = with_power_score(scores, age)
         else:
             age = age**fit.time_power
-        return Block(
-            log_hazard if self.quantity == "hazard" else survival_score, (age,), np.ones(1), scores, multiple
-        )
+        return Block(log_hazard if self.quantity == "hazard" else survival_score, (age,), np.ones(1), scores, multiple)
 
     def _constraint(self, block: Block, trial: float, x: Array) -> Evaluation:
         problem, fit = self.problem, self.fit
         value, gradient, hessian = evaluate(problem.link, problem.theta(x), [block])
         if problem.constrained:
-            gradient, hessian = (
-                gradient @ problem.expansion,
-                problem.expansion.T @ hessian @ problem.expansion,
-            )
+            gradient, hessian = (gradient @ problem.expansion, problem.expansion.T @ hessian @ problem.expansion)
         if self.quantity == "hazard":
             power = x[-1] if fit.power_is_fitted else fit.time_power
             value += math.log(power / self.at)
@@ -109,9 +102,7 @@ class _Profile:
         power = x[-1] if self.fit.power_is_fitted else self.fit.time_power
         return power * float(along_age(survival_score(distance, drift, *block.ages), drift)[0])
 
-    def _augmented(
-        self, block: Block, trial: float, multiplier: float, stiffness: float, x: Array
-    ) -> Evaluation:
+    def _augmented(self, block: Block, trial: float, multiplier: float, stiffness: float, x: Array) -> Evaluation:
         value, gradient, hessian = self.problem.objective(x)
         miss, slope, bend = self._constraint(block, trial, x)
         force = multiplier + stiffness * miss
@@ -123,17 +114,11 @@ class _Profile:
         if best.size == 0 or z == 0 or self.error == 0:
             return self.estimate, True
         n_units, finite = self.fit.n_units, math.isfinite(self.estimate + self.error)
-        origin = (
-            self.estimate if finite else math.log(self.fit.unit) + 2 if self.quantity == "quantile" else 0.0
-        )
+        origin = self.estimate if finite else math.log(self.fit.unit) + 2 if self.quantity == "quantile" else 0.0
         if z > 0 and self.estimate == math.inf:
             return math.inf, True
         stride = min(self.error, 1 + 0.2 * abs(origin) * (self.quantity == "survival")) if finite else 1.0
-        far = (
-            _FAR + 10 * abs(z) * stride
-            if self.quantity == "quantile"
-            else _FAR + 100 * abs(origin) + 1e3 * stride
-        )
+        far = _FAR + 10 * abs(z) * stride if self.quantity == "quantile" else _FAR + 100 * abs(origin) + 1e3 * stride
         low, high = (-math.inf, self.estimate) if z < 0 else (self.estimate, math.inf)
         trial, x, multiplier, firmness = origin + z * stride, best, 0.0, _STIFFNESS
         for _ in range(80):
@@ -163,9 +148,7 @@ class _Profile:
             reach = 2 * max(stride, abs(trial - origin))
             new = trial + min(max(step, -reach), reach)
             if not low < new < high:
-                new = (
-                    (low + high) / 2 if math.isfinite(low + high) else trial + math.copysign(reach, z - root)
-                )
+                new = (low + high) / 2 if math.isfinite(low + high) else trial + math.copysign(reach, z - root)
             if deviance > 4 * z * z:
                 x, multiplier = best, 0.0
             trial = new

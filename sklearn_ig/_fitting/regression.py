@@ -85,9 +85,7 @@ class Regression:
         return InverseGaussian.from_wiener(distance * root, drift / root)
 
 
-def fit_regression(
-    chunks: Chunks, settings: Settings, kind: type[Problem] = Problem, remedy: str = ""
-) -> Regression:
+def fit_regression(chunks: Chunks, settings: Settings, kind: type[Problem] = Problem, remedy: str = "") -> Regression:
     """Check that a maximum can exist, find it, and warn if it was not reached."""
     census = Census.of(chunks)
     require_failures(census.n_events)
@@ -99,9 +97,7 @@ def fit_regression(
     return conclude(problem, problem.solve())
 
 
-def fit_stretch(
-    data: Lifetimes, settings: Settings, kind: type[Problem] = Problem
-) -> tuple[Regression, Lifetimes]:
+def fit_stretch(data: Lifetimes, settings: Settings, kind: type[Problem] = Problem) -> tuple[Regression, Lifetimes]:
     """Fit a time stretch, and return it with the lifetimes that the average unit would have had."""
     fit = fit_regression(LocalChunks.of(data), settings, kind)
     if data.X is None:
@@ -127,9 +123,7 @@ def conclude(problem: Problem, solution: Solution) -> Regression:
 
 def report(problem: Problem, solution: Solution) -> None:
     name, distance = problem.spread_name, solution.x[0] if problem.free[0] else math.nan
-    lowest, highest = (
-        (problem.bounds.lower[0], problem.bounds.upper[0]) if problem.free[0] else (0.0, math.inf)
-    )
+    lowest, highest = (problem.bounds.lower[0], problem.bounds.upper[0]) if problem.free[0] else (0.0, math.inf)
     if highest * (1 - 1e-9) <= distance:
         _warn(
             f"The model fits the times exactly, or nearly, so the {name} has no finite estimate and was capped. "
@@ -153,17 +147,10 @@ def warn_unless_converged(solution: Solution, has_covariates: bool, advice: str 
     if solution.status == "max_iter":
         problem = f"The fit stopped at max_iter={solution.n_iter} before it converged. Raise `max_iter`."
     else:
-        problem = (
-            "The fit found no single maximum: the likelihood is flat, or still rising, in some direction."
-        )
+        problem = "The fit found no single maximum: the likelihood is flat, or still rising, in some direction."
     if has_covariates:
-        advice += (
-            " With covariates, the usual cause is a group of rows with no failures: set `alpha` above 0."
-        )
-    _warn(
-        f"{problem} {advice.strip() or 'The data may be too few to determine every parameter.'}",
-        ConvergenceWarning,
-    )
+        advice += " With covariates, the usual cause is a group of rows with no failures: set `alpha` above 0."
+    _warn(f"{problem} {advice.strip() or 'The data may be too few to determine every parameter.'}", ConvergenceWarning)
 
 
 def risk_factor(X: Array, centre: Array, coef: Array) -> Array:

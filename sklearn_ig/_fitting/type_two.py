@@ -69,10 +69,7 @@ def _tabulate(likelihood: Likelihood, location: float, deviation: float) -> tupl
         centre = float(points[values.argmax()])
     peak = float(likelihood.function(np.array([centre]))[0])
     reach = (
-        4 * (abs(location - centre) + abs(likelihood.guess - centre))
-        + 60 * deviation
-        + 1e3 * width
-        + likelihood.pull
+        4 * (abs(location - centre) + abs(likelihood.guess - centre)) + 60 * deviation + 1e3 * width + likelihood.pull
     )
     low = max(likelihood.lowest, centre - reach)
     first, last = math.asinh((low - centre) / width), math.asinh(reach / width)
@@ -123,10 +120,7 @@ def _best_half_width(flat: Mass, location: float, likelihood: Likelihood) -> tup
         known = {low: slopes[left], high: slopes[left + 1]}
         candidates.append(
             brentq(
-                lambda a, known=known: known.get(a, mean_and_slope(np.array([a]))[1][0]),
-                low,
-                high,
-                xtol=1e-13 * high,
+                lambda a, known=known: known.get(a, mean_and_slope(np.array([a]))[1][0]), low, high, xtol=1e-13 * high
             )
         )
 

@@ -43,9 +43,7 @@ def raise_to(data: Lifetimes, power: float) -> Lifetimes:
         return data
     with np.errstate(over="ignore", under="ignore"):
         raised = replace(data, time=data.time**power, upper=data.upper**power, entry=data.entry**power)
-    lost = (
-        (raised.time == np.inf) | ((raised.time == 0) & (data.time > 0)) | (raised.survived & ~data.survived)
-    )
+    lost = (raised.time == np.inf) | ((raised.time == 0) & (data.time > 0)) | (raised.survived & ~data.survived)
     refuse_rows(lost, data.labels, f"time**{power:g} is beyond floating point", "Use another unit of time.")
     return raised
 
@@ -66,10 +64,7 @@ class WearProblem(Problem):
         if not measured(data).any():
             require_failures(census.n_events)
             census.require_spread(None, "use IGMLE and fix `shape=`")
-        elif (
-            np.ptp(rates := progress(data) / typical_times(data)) <= 1e-12 * rates.max()
-            and not data.interval.any()
-        ):
+        elif np.ptp(rates := progress(data) / typical_times(data)) <= 1e-12 * rates.max() and not data.interval.any():
             raise NoMaximumError(
                 "The likelihood has no maximum: every unit wore at exactly the same rate, or there is only 1 sample, "
                 "so the spread of the wear cannot be estimated. Add units."
@@ -85,9 +80,7 @@ class WearProblem(Problem):
         time, covered = typical_times(data) / self.unit, progress(data)
         weight = data.weight * (measured(data) | ~data.survived)
         rate = max(weight @ covered, 0.01 * (weight @ np.abs(covered))) / (weight @ time)
-        distance = math.sqrt(
-            weight.sum() / max(weight @ ((covered - rate * time) ** 2 / time), 1e-8 * weight.sum())
-        )
+        distance = math.sqrt(weight.sum() / max(weight @ ((covered - rate * time) ** 2 / time), 1e-8 * weight.sum()))
         return np.concatenate([[distance, distance * rate], np.zeros(self.design.rank)])
 
 
@@ -107,14 +100,8 @@ class PowerProblem(WearProblem):
                 "time_power='fit' needs failures or measurements at different times. Give `time_power` as a number."
             )
         self.offset = np.append(self.offset, -1.0)
-        self.free, self.expansion, self.constrained = (
-            np.append(self.free, True),
-            np.eye(self.offset.size),
-            True,
-        )
-        self.bounds = Bounds(
-            np.append(self.bounds.lower, POWER_RANGE[0]), np.append(self.bounds.upper, POWER_RANGE[1])
-        )
+        self.free, self.expansion, self.constrained = (np.append(self.free, True), np.eye(self.offset.size), True)
+        self.bounds = Bounds(np.append(self.bounds.lower, POWER_RANGE[0]), np.append(self.bounds.upper, POWER_RANGE[1]))
         self.ridge = None if self.ridge is None else np.pad(self.ridge, (0, 1))
 
     @cached_property
@@ -154,9 +141,7 @@ def modified_em(data: Lifetimes, method: str, max_iter: int) -> tuple[float, flo
     mean = float(weight @ data.time / (weight @ covered))  # (11)
     scatter = n * Pool.of(data.time + mean * (1 - covered), weight).spread  # (17)
     if scatter * mean < 1e-24 * n:
-        raise NoMaximumError(
-            "The failure times and the imputed ones are identical, so the shape has no estimate."
-        )
+        raise NoMaximumError("The failure times and the imputed ones are identical, so the shape has no estimate.")
     shape = (n - 3) / scatter  # (18)
     if method == "meme" or not data.survived.any():
         return mean, shape, 1, True
@@ -167,9 +152,7 @@ def modified_em(data: Lifetimes, method: str, max_iter: int) -> tuple[float, flo
     short = ndtr(math.sqrt(shape / stop) * (1 - stop / mean))
     corrected = scatter - n * survival * (stop * (2 * short - survival) / mean - survival) / shape  # (24)
     if corrected <= 0:
-        raise NoMaximumError(
-            "The correction of method='meme3' leaves no positive shape here. Use method='mmle'."
-        )
+        raise NoMaximumError("The correction of method='meme3' leaves no positive shape here. Use method='mmle'.")
     return mean, (n - 3) / corrected, 1, True
 
 
@@ -179,7 +162,7 @@ def _score_shape(data: Lifetimes, mean: float, start: float, max_iter: int) -> t
     count = float(data.weight[alive].sum())
     if abs(count - round(count)) > 1e-9 * count:
         raise LifetimeDataError(
-            f"method='meme2' needs a whole number of survivors, but their weights add up to {count:g}. Use method='mmle'."
+            f"method='meme2' needs a whole number of survivors, but their weights sum to {count:g}. Use method='mmle'."
         )
     k = min(round(count), _MAX_SCORES)
     scores, shares = condense(ndtri(np.arange(1, k + 1) / (k + 1)), np.full(k, 1 / k), 0.5)
@@ -208,19 +191,10 @@ def _require_plain_test(data: Lifetimes, method: str) -> None:
     name, remedy = f"method={method!r}", "Use method='mmle'."
     if data.X is not None:
         raise LifetimeDataError(f"{name} takes no covariates. {remedy}")
-    refuse_rows(
-        data.interval | data.truncated, data.labels, f"{name} cannot use `upper` or `entry`, as found", remedy
-    )
-    refuse_rows(
-        data.survived & ~measured(data),
-        data.labels,
-        f"{name} needs a survivor's degradation, missing",
-        remedy,
-    )
+    refuse_rows(data.interval | data.truncated, data.labels, f"{name} cannot use `upper` or `entry`, as found", remedy)
+    refuse_rows(data.survived & ~measured(data), data.labels, f"{name} needs a survivor's degradation, missing", remedy)
     if data.survived.any():
         stop = data.time[data.survived].min()
-        refuse_rows(
-            data.time > stop, data.labels, f"{name} needs one stop time, but time is past {stop:g}", remedy
-        )
+        refuse_rows(data.time > stop, data.labels, f"{name} needs one stop time, but time is past {stop:g}", remedy)
     if data.n_units < 4:
         raise NoMaximumError(f"{name} needs at least 4 units; got {data.n_units:g}. {remedy}")

@@ -19,10 +19,12 @@ from sklearn_ig.distributions._numeric import (
     cut_block,
     log1mexp,
 )
-from sklearn_ig.distributions._solve import integrate_mean, integrate_variance, solve_quantile
+from sklearn_ig.distributions._solve import integrate_mean, integrate_variance, interpolate_quantile, solve_quantile
 
 # Parameter sets whose moments are integrated together; each needs a few hundred nodes.
 _MOMENT_BLOCK = 500
+# From this many quantiles of one law, it pays to solve a few first and start the rest between them.
+_MANY_QUANTILES = 3000
 
 
 class LifetimeDistribution(ABC):
@@ -143,9 +145,7 @@ class LifetimeDistribution(ABC):
         """
         batch = self._batch_shape
         shape = batch if size is None else tuple(np.atleast_1d(size).tolist())
-        if len(shape) < len(batch) or any(
-            b not in (1, s) for b, s in zip(batch[::-1], shape[::-1], strict=False)
-        ):
+        if len(shape) < len(batch) or any(b not in (1, s) for b, s in zip(batch[::-1], shape[::-1], strict=False)):
             raise ValueError(
                 f"size={size} does not fit parameters of shape {batch}. "
                 f"For 100 draws from each, pass size={(100, *batch)}."
@@ -179,8 +179,13 @@ class LifetimeDistribution(ABC):
     def _quantile(self, level: Array) -> Array:
         """Ages for one block of cumulative hazards, each above 0 and below the total."""
         shape = np.broadcast_shapes(self._batch_shape, level.shape)
-        start = np.broadcast_to(self._typical_age(), shape).ravel()
+        start = np.broadcast_to(self._quantile_start(level), shape).ravel()
         return solve_quantile(self._flat(shape), np.broadcast_to(level, shape).ravel(), start).reshape(shape)
+
+    def _quantile_start(self, level: Array) -> Any:
+        if level.size < _MANY_QUANTILES or self._batch_shape:
+            return self._typical_age()
+        return interpolate_quantile(self, level)
 
     def _mean(self) -> Any:
         return self._moment(1, integrate_mean)

@@ -21,21 +21,15 @@ class ByRow(LifetimeDistribution):
     @property
     def params(self) -> dict[str, Any]:
         """The parameters that every row's law has as one number."""
-        each = [
-            {k: v for k, v in law.params.items() if np.shape(v) in ((), law._batch_shape)}
-            for law in self.laws
-        ]
+        each = [{k: v for k, v in law.params.items() if np.shape(v) in ((), law._batch_shape)} for law in self.laws]
         result = {}
         for name in [name for name in each[0] if all(name in params for params in each)]:
             columns = [
-                np.broadcast_to(p[name], law._batch_shape).ravel()
-                for p, law in zip(each, self.laws, strict=True)
+                np.broadcast_to(p[name], law._batch_shape).ravel() for p, law in zip(each, self.laws, strict=True)
             ]
             sizes = np.array([len(column) for column in columns])
             first = np.cumsum(sizes) - sizes
-            result[name] = np.concatenate(columns)[
-                first[self.group] + np.minimum(self.position, sizes[self.group] - 1)
-            ]
+            result[name] = np.concatenate(columns)[first[self.group] + np.minimum(self.position, sizes[self.group] - 1)]
         return result
 
     @property
@@ -45,9 +39,7 @@ class ByRow(LifetimeDistribution):
     def _each(self, compute: Callable[[Any, Array], Any], values: Any, n_results: int = 1) -> Array:
         """`compute(law, values)` for each group's own elements, put back in place."""
         shape = np.broadcast_shapes(self._batch_shape, np.shape(values))
-        group, position, values = (
-            np.broadcast_to(a, shape).ravel() for a in (self.group, self.position, values)
-        )
+        group, position, values = (np.broadcast_to(a, shape).ravel() for a in (self.group, self.position, values))
         result, order = np.empty((n_results, group.size)), np.argsort(group, kind="stable")
         for cells in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if group.size else []:
             found = compute(self.laws[group[cells[0]]]._take(position[cells]), values[cells])

@@ -67,9 +67,7 @@ class ContinuousMixture(MixedLaw):
     def _edges(self, t: Array) -> Array:
         t = t[:, None]
         gap = self._drift * t - self._distance + MARKS * np.sqrt(t)
-        crossing = np.nan_to_num(
-            gap / (self._distance_slope - self._drift_slope * t), posinf=1e150, neginf=-1e150
-        )
+        crossing = np.nan_to_num(gap / (self._distance_slope - self._drift_slope * t), posinf=1e150, neginf=-1e150)
         # Late survivors come from far out in the weight's tail, so the range follows the crossing.
         beyond = np.maximum(crossing[:, -1:], 0.0) + self._landmarks[-1]
         own = np.broadcast_to(self._landmarks, (len(t), len(self._landmarks)))
@@ -103,9 +101,7 @@ class QualityMixture(ContinuousMixture):
 
     def _limits(self) -> Limits:
         reaches_zero = self._wiener(self._support[0])[0] <= 1e-15 * self._distance
-        return Limits(
-            np.inf if reaches_zero else 0.0, self._drift**2 / 2, np.inf, np.inf if self._drift else 0.5
-        )
+        return Limits(np.inf if reaches_zero else 0.0, self._drift**2 / 2, np.inf, np.inf if self._drift else 0.5)
 
     def _mean(self) -> Any:
         return self._wiener(self._mean_x)[0] / np.float64(self._drift)
@@ -146,11 +142,7 @@ class UniformQualityMixture(QualityMixture):
             a, below, normal, mirror = _fixed_unit(self._wiener(end)[0], drift, t)
             scale = sign / np.float64(self._distance_slope)
             density += [scale * drift * below, -scale * normal / root]
-            survival += [
-                scale * root * a * below,
-                scale * root * normal,
-                -scale * (below + mirror) / (2 * drift),
-            ]
+            survival += [scale * root * a * below, scale * root * normal, -scale * (below + mirror) / (2 * drift)]
         return density, survival
 
 

@@ -28,9 +28,7 @@ class FiniteMixture(LifetimeDistribution):
         return max(BLOCK // len(self.weights), 2000)
 
     def _present(self) -> list[tuple[float, LifetimeDistribution]]:
-        return [
-            (weight, law) for weight, law in zip(self.weights, self.components, strict=True) if weight > 0
-        ]
+        return [(weight, law) for weight, law in zip(self.weights, self.components, strict=True) if weight > 0]
 
     def _curves(self, t: Array) -> Curves:
         weights, laws = zip(*self._present(), strict=True)
@@ -40,9 +38,7 @@ class FiniteMixture(LifetimeDistribution):
         share = np.nan_to_num(log_sf - log_sf.max(axis=0), nan=0.0, neginf=-np.inf) + log_weights
         hazard = log_sum_exp(share + log_hazard, axis=0) - log_sum_exp(share, axis=0)
         early = failed < alive
-        return Curves(
-            np.where(early, failed, log1mexp(alive)), np.where(early, log1mexp(failed), alive), hazard
-        )
+        return Curves(np.where(early, failed, log1mexp(alive)), np.where(early, log1mexp(failed), alive), hazard)
 
     def _sf(self, t: Array) -> Array:
         return np.minimum(sum(weight * law._sf(t) for weight, law in self._present()), 1.0)
@@ -51,9 +47,7 @@ class FiniteMixture(LifetimeDistribution):
         weights, laws = zip(*self._present(), strict=True)
         first, last, total, tail_index, _ = np.array([law._limits() for law in laws], dtype=float).T
         never = min(np.dot(weights, np.exp(-total)), 1.0)
-        return Limits(
-            np.dot(weights, first), last.min(), -np.log(never) if never else np.inf, tail_index.min()
-        )
+        return Limits(np.dot(weights, first), last.min(), -np.log(never) if never else np.inf, tail_index.min())
 
     def _typical_age(self) -> Any:
         return max(self._present(), key=lambda pair: pair[0])[1]._typical_age()
@@ -69,10 +63,7 @@ class FiniteMixture(LifetimeDistribution):
 
     def _draw(self, shape: tuple[int, ...], rng: Any) -> Array:
         weights, laws = zip(*self._present(), strict=True)
-        kind, life = (
-            np.searchsorted(np.cumsum(weights)[:-1], rng.random(shape), side="right"),
-            np.empty(shape),
-        )
+        kind, life = (np.searchsorted(np.cumsum(weights)[:-1], rng.random(shape), side="right"), np.empty(shape))
         for number, law in enumerate(laws):
             life[kind == number] = law._draw((np.count_nonzero(kind == number),), rng)
         return life
@@ -99,9 +90,7 @@ class InverseGaussianMixture(FiniteMixture):
         self._assemble(weights, InverseGaussian(means, shapes))
 
     @classmethod
-    def from_wiener(
-        cls, weights: Any, distance: Any, drift: Any, diffusion: Any = 1.0
-    ) -> "InverseGaussianMixture":
+    def from_wiener(cls, weights: Any, distance: Any, drift: Any, diffusion: Any = 1.0) -> "InverseGaussianMixture":
         """From each component's wear process, as in :meth:`InverseGaussian.from_wiener`."""
         law = cls.__new__(cls)
         law._assemble(weights, InverseGaussian.from_wiener(distance, drift, diffusion))
@@ -112,9 +101,7 @@ class InverseGaussianMixture(FiniteMixture):
         if weights.ndim != 1 or abs(weights.sum() - 1) > 1e-9:
             raise ValueError(f"weights must be a list of fractions that add up to 1; got {weights}.")
         if components._batch_shape not in ((), (1,), weights.shape):
-            raise ValueError(
-                f"Give each parameter as one number, or one for each of the {weights.size} weights."
-            )
+            raise ValueError(f"Give each parameter as one number, or one for each of the {weights.size} weights.")
         self.weights = weights / weights.sum()
         self.components = [components._take(number) for number in range(weights.size)]
 

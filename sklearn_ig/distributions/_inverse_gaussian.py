@@ -163,6 +163,13 @@ class InverseGaussian(LifetimeDistribution):
     def _typical_age(self) -> Any:
         return self._shape / (np.abs(self._drift) * self._distance + 0.5)
 
+    def _quantile_start(self, level: Array) -> Any:
+        # Laws that differ only by a stretch of time share their quantiles, up to the shape.
+        product = self._distance * self._drift
+        if product.size > level.size and np.ptp(product) <= 1e-13 * abs(product.flat[0]):
+            return self._shape * self._unchecked(1.0, product.flat[0])._quantile(level)
+        return super()._quantile_start(level)
+
     def _mean(self) -> Any:
         return np.where(self._drift > 0, self._pivot + self._offset / self._drift, np.inf)
 

@@ -38,9 +38,7 @@ def as_numbers(values: Any, name: str) -> Array:
     return array
 
 
-def as_parameter(
-    values: Any, name: str, *, sign: str | None = "positive", allow_infinite: bool = False
-) -> Array:
+def as_parameter(values: Any, name: str, *, sign: str | None = "positive", allow_infinite: bool = False) -> Array:
     """A checked copy of a parameter; `sign` is "positive", "non-negative" or None."""
     array = as_numbers(values, name).copy()
     valid = np.isfinite(array) | allow_infinite
@@ -56,9 +54,7 @@ def as_probabilities(values: Any, name: str) -> Array:
     array = as_numbers(values, name)
     outside = (array < 0) | (array > 1)
     if outside.any():
-        raise ValueError(
-            f"{name} must lie between 0 and 1; got {array[outside].flat[0]:g}. Write 10% as 0.1."
-        )
+        raise ValueError(f"{name} must lie between 0 and 1; got {array[outside].flat[0]:g}. Write 10% as 0.1.")
     return array
 
 

@@ -17,7 +17,7 @@ from sklearn_ig.distributions._finite_mixture import FiniteMixture
 from sklearn_ig.distributions._integrated import MixedLaw
 from sklearn_ig.distributions._inverse_gaussian import InverseGaussian
 from sklearn_ig.distributions._lognormal import LogNormal
-from sklearn_ig.distributions._numeric import as_numbers, as_probabilities
+from sklearn_ig.distributions._numeric import LONGEST, as_numbers, as_probabilities
 from sklearn_ig.distributions._quadrature import Mass, integrate
 
 
@@ -103,9 +103,7 @@ class PosteriorPart(MixedLaw):
         return self.mass.log_density(x) - self.mass.log_total
 
     def _edges(self, t: Array) -> Array:
-        crossing = np.clip(
-            np.nan_to_num(self.given.crossing(t[:, None])), self.landmarks[0], self.landmarks[-1]
-        )
+        crossing = np.clip(np.nan_to_num(self.given.crossing(t[:, None])), self.landmarks[0], self.landmarks[-1])
         return np.sort(np.hstack([crossing, np.broadcast_to(self.landmarks, (len(t), len(self.landmarks)))]))
 
     def _limits(self) -> Limits:
@@ -118,7 +116,7 @@ class PosteriorPart(MixedLaw):
         """The mean over θ of the age with each reliability, all strictly between 0 and 1."""
 
         def log_integrand(rows: Array, x: Array) -> Array:
-            return self._log_weight(x) + np.log(self.given.law(x).isf(reliability[rows]))
+            return self._log_weight(x) + np.log(np.minimum(self.given.law(x).isf(reliability[rows]), LONGEST))
 
         return np.exp(integrate(log_integrand, np.tile(self.landmarks, (len(reliability), 1))).log_integral())
 
@@ -152,19 +150,14 @@ class Posterior:
         theta = as_numbers(theta, "theta")
         total = np.zeros(theta.shape) if self.atom is None else self.atom_weight * (theta >= self.atom)
         for weight, mass in self._parts:
-            total = total + weight * np.exp(mass.log_tail(theta.ravel(), False) - mass.log_total).reshape(
-                theta.shape
-            )
+            total = total + weight * np.exp(mass.log_tail(theta.ravel(), False) - mass.log_total).reshape(theta.shape)
         return np.minimum(total, 1.0)[()]
 
     def ppf(self, q: Any) -> Any:
         """The least value whose cdf reaches `q`; it can land on the point mass."""
         q = as_probabilities(q, "q")
         edges = np.unique(
-            [
-                *(edge for _, mass in self._parts for edge in mass.edges),
-                *[self.atom] * (self.atom is not None),
-            ]
+            [*(edge for _, mass in self._parts for edge in mass.edges), *[self.atom] * (self.atom is not None)]
         )
         reached = self.cdf(edges)
 
@@ -213,7 +206,5 @@ class PosteriorPredictive(FiniteMixture):
         life, wanted = np.where(reliability == 0, np.inf, 0.0), reliability[inside]
         with np.errstate(over="ignore"):
             for weight, law in self._present():
-                life[inside] += weight * (
-                    law.mean_life(wanted) if isinstance(law, PosteriorPart) else law.isf(wanted)
-                )
+                life[inside] += weight * (law.mean_life(wanted) if isinstance(law, PosteriorPart) else law.isf(wanted))
         return life

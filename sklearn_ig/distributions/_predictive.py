@@ -94,6 +94,7 @@ class CompletePredictive(IntegratedLaw):
     def _reach(self, y: Array, b: Array, level: Array, late: Array, drop: float) -> Array:
         """The distance in s over which log g falls by `drop`, or to u = 0: a quadratic's root."""
         k = self.k
+        rise: Array | float
         if self.shape_known:
             rise = 2 * drop / self.ratio
         else:
@@ -141,9 +142,7 @@ class TabulatedPredictive(IntegratedLaw):
         self.ends = self.mass.edges[[0, -1]]
         self.log_end_masses = density(self.ends) - np.log(self._decay(self.ends, np.array([False, True])))
         self.log_total = float(np.logaddexp.reduce([self.mass.log_total, *self.log_end_masses]))
-        reached = (
-            np.logaddexp.accumulate(np.append(self.log_end_masses[0], self.mass.log_masses)) - self.log_total
-        )
+        reached = np.logaddexp.accumulate(np.append(self.log_end_masses[0], self.mass.log_masses)) - self.log_total
         self.half_way = float(self.mass.edges[np.abs(np.exp(reached) - 0.5).argmin()])
 
     @property
@@ -168,22 +167,16 @@ class TabulatedPredictive(IntegratedLaw):
     def _integrate(self, t: Array) -> Curves:
         s = np.log(t) - math.log(self.middle)
         late, log_kernel = s > self.half_way, self._log_kernel(s)
-        within = (
-            np.logaddexp(self.mass.log_tail(s, late), self.log_end_masses[late.astype(int)]) - self.log_total
-        )
+        within = np.logaddexp(self.mass.log_tail(s, late), self.log_end_masses[late.astype(int)]) - self.log_total
         inside, log_decay = (s > self.ends[0]) & (s < self.ends[1]), np.log(self._decay(s, late))
         near = np.minimum(np.where(inside, within, log_kernel - log_decay), 0.0)
         far = log1mexp(near)
-        log_hazard = np.where(
-            late, np.where(inside, log_kernel - near, log_decay), log_kernel - far
-        ) - np.log(t)
+        log_hazard = np.where(late, np.where(inside, log_kernel - near, log_decay), log_kernel - far) - np.log(t)
         return Curves(np.where(late, far, near), np.where(late, near, far), log_hazard)
 
     def _limits(self) -> Limits:
         constant = float(self._log_kernel(self.ends[:1])[0] - self.ends[0]) - math.log(self.middle)
-        return _power_limits(
-            math.inf if self.density.wall else self.left_power, self.right_power, min(constant, 700)
-        )
+        return _power_limits(math.inf if self.density.wall else self.left_power, self.right_power, min(constant, 700))
 
     def _typical_age(self) -> Any:
         return self.middle * math.exp(self.half_way)

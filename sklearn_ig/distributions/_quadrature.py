@@ -35,9 +35,7 @@ class Panels:
         top = np.full(self.n_rows, -np.inf)
         np.maximum.at(top, self.rows, self.log_mass.max(axis=1))
         # Two steps, so that a huge logarithm cannot swallow the sum's own.
-        shifted = Panels(
-            self.rows, self.nodes, _without_nan(self.log_mass - top[self.rows, None]), self.n_rows
-        )
+        shifted = Panels(self.rows, self.nodes, _without_nan(self.log_mass - top[self.rows, None]), self.n_rows)
         log_mass = _without_nan(shifted.log_mass - shifted.log_integral()[self.rows, None])
         return Panels(self.rows, self.nodes, log_mass, self.n_rows)
 
@@ -65,11 +63,7 @@ def integrate(log_integrand: LogIntegrand, edges: Array) -> Panels:
                 break
             kept = [array[~split] for array in kept]
             low, middle, high = nodes[split, 0], nodes[split, len(POINTS) // 2], nodes[split, -1]
-            rows, low, high = (
-                np.tile(rows[split], 2),
-                np.concatenate([low, middle]),
-                np.concatenate([middle, high]),
-            )
+            rows, low, high = (np.tile(rows[split], 2), np.concatenate([low, middle]), np.concatenate([middle, high]))
     return result
 
 
@@ -119,7 +113,5 @@ class Mass:
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, len(self.log_masses) - 1)
         before = np.append(-np.inf, np.logaddexp.accumulate(self.log_masses))
         after = np.append(np.logaddexp.accumulate(self.log_masses[::-1])[::-1], -np.inf)
-        part = self.log_between(
-            np.where(above, x, self.edges[panel]), np.where(above, self.edges[panel + 1], x)
-        )
+        part = self.log_between(np.where(above, x, self.edges[panel]), np.where(above, self.edges[panel + 1], x))
         return np.logaddexp(part, np.where(above, after[panel + 1], before[panel]))

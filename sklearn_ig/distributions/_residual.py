@@ -7,14 +7,7 @@ import numpy as np
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions._base import LifetimeDistribution
 from sklearn_ig.distributions._curves import Curves, Limits
-from sklearn_ig.distributions._numeric import (
-    LONGEST,
-    SHORTEST,
-    as_parameter,
-    gauss_legendre,
-    log1mexp,
-    log_sum_exp,
-)
+from sklearn_ig.distributions._numeric import LONGEST, SHORTEST, as_parameter, gauss_legendre, log1mexp, log_sum_exp
 from sklearn_ig.distributions._wrappers import Wrapper
 
 # Where the cumulative hazard grows by less than this fraction, a difference would lose
@@ -29,9 +22,7 @@ class Residual(Wrapper):
 
     def __init__(self, base: LifetimeDistribution, age: Any) -> None:
         self.base, self.age = base, as_parameter(age, "age", sign="non-negative")
-        log_spent = base._in_blocks(
-            lambda law, t: law._curves(t).log_cumulative_hazard, np.maximum(self.age, SHORTEST)
-        )
+        log_spent = base._in_blocks(lambda law, t: law._curves(t).log_cumulative_hazard, np.maximum(self.age, SHORTEST))
         self.log_spent = np.where(self.age > 0, log_spent, -np.inf)
         impossible = self.log_spent == np.inf
         if impossible.any():

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # Cumulative hazards at which the integral for a moment is cut into its first panels.
 _PANEL_LEVELS = np.array([1e-16, 1e-8, 1e-4, 1e-2, 0.15, 0.7, 2, 5, 12, 25, 50, 150, 700])
+_KNOTS = 400
 
 
 def solve_quantile(law: "LifetimeDistribution", level: Array, start: Array) -> Array:
@@ -37,7 +38,10 @@ def solve_quantile(law: "LifetimeDistribution", level: Array, start: Array) -> A
         step = -miss * np.exp(reached - curves.log_hazard) / age
         newton = age + age * np.expm1(step)
         # The error after a Newton step is about the square of the miss.
-        close = (np.abs(miss) < 1e-9) & (np.abs(step) < 1e-9) | (newton == age) & (np.abs(miss) < 1e-3)
+        close = (np.abs(miss) < 3e-8) & (np.abs(step) < 3e-8) | (newton == age) & (np.abs(miss) < 1e-3)
+        if close.all():
+            result[rows] = newton
+            break
         useful = (newton > low) & (newton < high) & (np.abs(step) < 0.5 * before_last)
         middle = np.sqrt(low) * np.sqrt(high)
         stride = age * np.exp(np.where(early, 2.0, -2.0) * np.maximum(last, before_last))
@@ -56,6 +60,21 @@ def solve_quantile(law: "LifetimeDistribution", level: Array, start: Array) -> A
                 array[todo] for array in (rows, target, age, low, high, last, before_last)
             )
     return result
+
+
+def interpolate_quantile(law: "LifetimeDistribution", level: Array) -> Array:
+    """Starting ages for many levels of one law: cubic pieces through exact ones, on log scales."""
+    x = np.log(level)
+    low, width = x.min(), max(np.ptp(x), 1e-6) / _KNOTS
+    knots = low + width * np.arange(_KNOTS + 1)
+    age = law._age_at(np.exp(knots))
+    y, slope = np.log(age), width * np.exp(knots) / (law.hazard(age) * age)
+    rise, position = np.diff(y), (x - low) / width
+    square, cube = 3 * rise - 2 * slope[:-1] - slope[1:], slope[:-1] + slope[1:] - 2 * rise
+    piece = np.minimum(position.astype(np.intp), _KNOTS - 1)
+    position -= piece
+    start = np.exp(y[piece] + position * (slope[piece] + position * (square[piece] + position * cube[piece])))
+    return np.where((start > 0) & (start < np.inf), start, law._typical_age())
 
 
 def integrate_mean(law: "LifetimeDistribution", size: int) -> Array:

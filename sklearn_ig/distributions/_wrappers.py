@@ -134,9 +134,7 @@ class PowerOfTime(Wrapper):
     def _curves(self, t: Array) -> Curves:
         power = self.time_power
         curves = self.base._curves(np.clip(_power_gain(self.age, t, power), SHORTEST, LONGEST))
-        return curves._replace(
-            log_hazard=curves.log_hazard + np.log(power) + (power - 1) * np.log(self.age + t)
-        )
+        return curves._replace(log_hazard=curves.log_hazard + np.log(power) + (power - 1) * np.log(self.age + t))
 
     def _limits(self) -> Limits:
         limits, power = self.base._limits(), self.time_power

@@ -51,9 +51,7 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
         """The maximum-likelihood fit, the average unit's sample, and the spread."""
 
     @abstractmethod
-    def _model(
-        self, sample: Lifetimes, spread: float, median: float
-    ) -> tuple[LawGivenTheta, Likelihood, float]:
+    def _model(self, sample: Lifetimes, spread: float, median: float) -> tuple[LawGivenTheta, Likelihood, float]:
         """The law given θ, the likelihood of θ, and the information in one typical failure."""
 
     def _fit(self, data: Lifetimes) -> None:
@@ -75,11 +73,7 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
         self.prior_location_ = float(likelihood.guess if self.prior_location is None else self.prior_location)
         self.prior_precision_ = float(information if self.prior_precision is None else self.prior_precision)
         result = fit_type_two(likelihood, self.prior_location_, self.prior_precision_, self.epsilon)
-        self.posterior_, self.half_width_, self.base_weight_ = (
-            result.posterior,
-            result.half_width,
-            result.base_weight,
-        )
+        self.posterior_, self.half_width_, self.base_weight_ = (result.posterior, result.half_width, result.base_weight)
         self._baseline_ = PosteriorPredictive(given, result.posterior)
         if result.posterior.atom == math.inf:
             _warn(
@@ -92,9 +86,7 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
     def _require_information(self, data: Lifetimes, spread: float | None) -> None:
         if len(data) == 0:
             raise NoMaximumError("There are no failures, and no unit was under observation for any time.")
-        if data.n_events == 0 and (
-            None in (spread, self.prior_location, self.prior_precision) or data.X is not None
-        ):
+        if data.n_events == 0 and (None in (spread, self.prior_location, self.prior_precision) or data.X is not None):
             raise NoMaximumError(
                 "There are no failures, or none with a positive weight, so nothing can be estimated from the data "
                 f"alone. Give prior_location, prior_precision and {self._spread_name}, and fit without covariates."
@@ -135,9 +127,7 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
 
     def _parameters(self) -> dict[str, float]:
         names = [self._spread_name, "prior_location", "prior_precision", "half_width", "base_weight"]
-        parameters = {"posterior_mean": self.posterior_.mean()} | {
-            name: getattr(self, f"{name}_") for name in names
-        }
+        parameters = {"posterior_mean": self.posterior_.mean()} | {name: getattr(self, f"{name}_") for name in names}
         return self._with_coefficients(parameters, self.coef_)
 
 
@@ -216,9 +206,7 @@ class MLIIBayesIG(_RobustBayes):
         fit, sample = fit_stretch(data, settings)
         return fit, sample, fit.distance**2
 
-    def _model(
-        self, sample: Lifetimes, spread: float, median: float
-    ) -> tuple[LawGivenTheta, Likelihood, float]:
+    def _model(self, sample: Lifetimes, spread: float, median: float) -> tuple[LawGivenTheta, Likelihood, float]:
         distance = math.sqrt(spread / median)
         terms = OneSample(sample._divided(median), kernels.WIENER, 1 / distance)
 
@@ -284,15 +272,11 @@ class MLIIBayesLognormal(_RobustBayes):
         self.tol = tol
 
     def _estimate(self, data: Lifetimes) -> tuple[Regression, Lifetimes, float]:
-        settings = Settings(
-            LOCATION_LINK, self.alpha, shape=self.precision, max_iter=self.max_iter, tol=self.tol
-        )
+        settings = Settings(LOCATION_LINK, self.alpha, shape=self.precision, max_iter=self.max_iter, tol=self.tol)
         fit, sample = fit_stretch(data, settings, LognormalProblem)
         return fit, sample, float(fit.theta[0]) ** 2
 
-    def _model(
-        self, sample: Lifetimes, spread: float, median: float
-    ) -> tuple[LawGivenTheta, Likelihood, float]:
+    def _model(self, sample: Lifetimes, spread: float, median: float) -> tuple[LawGivenTheta, Likelihood, float]:
         root, centre = math.sqrt(spread), math.log(median)
         terms = OneSample(sample._divided(median), LOGNORMAL, 1 / root)
 
@@ -300,7 +284,5 @@ class MLIIBayesLognormal(_RobustBayes):
             return terms(np.full(len(theta), root), theta - centre).value
 
         width = 1 / math.sqrt(spread * sample.n_units)
-        likelihood = Likelihood(
-            log_likelihood, centre, width, -math.inf, 700 + 60 / root, sample.n_events == 0
-        )
+        likelihood = Likelihood(log_likelihood, centre, width, -math.inf, 700 + 60 / root, sample.n_events == 0)
         return LogNormalGivenLocation(spread), likelihood, spread

@@ -94,15 +94,11 @@ class IsotonicHazard(BaseLifetimeEstimator):
         if isinstance(self.grid, Integral):
             check_integer(self.grid, "grid")
         elif np.ndim(self.grid) == 0:
-            check_choice(
-                self.grid, "grid, unless it is a number of cells or their edges,", ("failures", "auto")
-            )
+            check_choice(self.grid, "grid, unless it is a number of cells or their edges,", ("failures", "auto"))
         else:
             edges = as_parameter(self.grid, "grid", sign="non-negative")
             if edges.ndim != 1 or len(edges) < 2 or (np.diff(edges) <= 0).any():
-                raise ValueError(
-                    f"grid must list at least two cell edges in increasing order; got {self.grid!r}."
-                )
+                raise ValueError(f"grid must list at least two cell edges in increasing order; got {self.grid!r}.")
         if self.trend == "unimodal" and self.boundary == "exact":
             raise ValueError(
                 "trend='unimodal' has no boundary='exact': its likelihood is unbounded at the peak. Use 'extend'."
@@ -146,28 +142,21 @@ class IsotonicHazard(BaseLifetimeEstimator):
         layout = arrange(exposure)
         if data.X is not None:
             layout, exposure = self._fit_covariates(data, edges, clock, layout, arrange)
-        elif edges[0] == 0 and edges[-1] >= max(times[-1], data.time[-1]):
-            self.log_likelihood_ = layout.log_likelihood(exposure)
-        hazards = layout.hazards(exposure)
+        hazards, log_likelihood = layout.fit(exposure)
+        if data.X is None and edges[0] == 0 and edges[-1] >= max(times[-1], data.time[-1]):
+            self.log_likelihood_ = log_likelihood
         if layout.sudden:
             return np.append(edges, np.inf), np.append(hazards, np.inf), layout.closed_until
         return edges, hazards, layout.closed_until
 
     def _fit_covariates(
-        self,
-        data: Lifetimes,
-        edges: Array,
-        clock: cells.TimeOnTest,
-        layout: Layout,
-        arrange: Callable[[Array], Layout],
+        self, data: Lifetimes, edges: Array, clock: cells.TimeOnTest, layout: Layout, arrange: Callable[[Array], Layout]
     ) -> tuple[Layout, Array]:
         """Alternate between the coefficients and the turning point while that raises the likelihood."""
         chunks = LocalChunks.of(data)
         design = Design.of(chunks, Census.of(chunks), self.alpha)
         counted = (
-            data.exact
-            & (data.time > edges[0])
-            & (data.time < edges[-1] if layout.sudden else data.time <= edges[-1])
+            data.exact & (data.time > edges[0]) & (data.time < edges[-1] if layout.sudden else data.time <= edges[-1])
         )
         options = self.alpha, self.max_iter, self.tol
         solution = fit_ratios(layout, clock, data, counted, design, np.zeros(design.rank), *options)
@@ -178,11 +167,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
                 break
             layout, solution = moved, fit_ratios(moved, clock, data, counted, design, solution.x, *options)
         warn_unless_converged(solution, True)
-        self._centre_, self.coef_, self.n_iter_ = (
-            design.centre,
-            design.basis @ solution.x,
-            max(solution.n_iter, 1),
-        )
+        self._centre_, self.coef_, self.n_iter_ = (design.centre, design.basis @ solution.x, max(solution.n_iter, 1))
         return layout, exposure
 
     def _fit_kaplan_meier(
@@ -201,9 +186,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
         hazards = np.where(np.arange(len(gained)) < first, 0.0, np.inf)
         if stop > first:
             part = slice(first, stop)
-            hazards[part] = binned_layout(gained[part], exposure[part], self.trend, extend, 0.0).hazards(
-                exposure[part]
-            )
+            hazards[part] = binned_layout(gained[part], exposure[part], self.trend, extend, 0.0).fit(exposure[part])[0]
         if textbook and edges[-1] == times[-1] and hazards[-1] < np.inf and data.time[-1] <= times[-1]:
             return np.append(edges, np.inf), np.append(hazards, np.inf), 0.0
         return edges, hazards, 0.0
@@ -227,9 +210,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
 
     def _parameters(self) -> dict[str, float]:
         law = self._baseline_
-        steps = {
-            f"hazard from {start:.12g}": hazard for start, hazard in zip(law.starts, law.hazards, strict=True)
-        }
+        steps = {f"hazard from {start:.12g}": hazard for start, hazard in zip(law.starts, law.hazards, strict=True)}
         return self._with_coefficients(steps, self.coef_)
 
 
@@ -240,7 +221,4 @@ def _check_coverage(edges: Array, times: Array) -> None:
     if not ((times > edges[0]) & (times <= edges[-1])).any():
         raise LifetimeDataError(f"No failure falls in a cell: {span} Check its unit of time.")
     if times[0] < edges[0] or times[-1] > edges[-1]:
-        _warn(
-            f"Some failures fall in no cell and do not shape the rates: {span} Widen it to use them.",
-            UserWarning,
-        )
+        _warn(f"Some failures fall in no cell and do not shape the rates: {span} Widen it to use them.", UserWarning)

@@ -52,9 +52,7 @@ class LikelihoodEstimator(IntervalMixin, BaseLifetimeEstimator):
         self.coef_ = fit.coef
         self.intercept_ = math.log(fit.mean) - float(fit.design.centre @ self.coef_)
 
-    def _bounds(
-        self, X: Any, at: Array, quantity: str, levels: Array, find: BoundFinder = delta_bounds
-    ) -> Array:
+    def _bounds(self, X: Any, at: Array, quantity: str, levels: Array, find: BoundFinder = delta_bounds) -> Array:
         X = self._covariates(X)
         estimate = np.atleast_2d(_on_grid(self._distribution(X), QUANTITIES[quantity][0], at))
         bounds = np.repeat(estimate[None], len(levels), axis=0)

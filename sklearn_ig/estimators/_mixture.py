@@ -167,11 +167,7 @@ class IGMixture(StretchedEstimator):
         params = self._baseline_.params
         if isinstance(self._baseline_, InverseGaussianMixture):
             count = len(self.weights_)
-            return {
-                f"{name}:{k}": params[f"{name}s"][k]
-                for k in range(count)
-                for name in ("weight", "mean", "shape")
-            }
+            return {f"{name}:{k}": params[f"{name}s"][k] for k in range(count) for name in ("weight", "mean", "shape")}
         varied = "distance" if "drift" in params else "drift"
         return {
             name if name in ("distance", "drift") else f"{varied}_{name}": value
@@ -204,8 +200,6 @@ class IGMixture(StretchedEstimator):
         assert isinstance(self._baseline_, InverseGaussianMixture)
         # A late entry divides every component's joint probability alike, so it only cuts intervals.
         seen = Lifetimes(data.lower, data.upper, np.zeros(len(data)), data.weight)
-        logs = np.column_stack(
-            [log_likelihoods(Stretched(law, stretch), seen) for law in self._baseline_.components]
-        )
+        logs = np.column_stack([log_likelihoods(Stretched(law, stretch), seen) for law in self._baseline_.components])
         with np.errstate(divide="ignore"):
             return softmax(logs + np.log(self.weights_), axis=1)

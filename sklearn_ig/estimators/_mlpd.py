@@ -70,9 +70,7 @@ class IGMLPD(StretchedEstimator):
         require_failures(data.n_events)
         if self.shape is None:
             _require_normalisable(data)
-        settings = Settings(
-            alpha=self.alpha, mean=self.mean, shape=self.shape, max_iter=self.max_iter, tol=self.tol
-        )
+        settings = Settings(alpha=self.alpha, mean=self.mean, shape=self.shape, max_iter=self.max_iter, tol=self.tol)
         fit, sample = fit_stretch(data, settings)
         self._record_stretch(fit)
         self.mean_ = fit.mean if self.mean is None else float(self.mean)

@@ -13,11 +13,11 @@ class StretchedEstimator(BaseLifetimeEstimator):
     """`_baseline_` is the law of the average training unit."""
 
     _baseline_: LifetimeDistribution
+    _centre_: Array
+    coef_: Array
 
     def _record_stretch(self, fit: Regression | None) -> None:
-        self._centre_, self.coef_ = (
-            (np.zeros(0), np.zeros(0)) if fit is None else (fit.design.centre, fit.coef)
-        )
+        self._centre_, self.coef_ = (np.zeros(0), np.zeros(0)) if fit is None else (fit.design.centre, fit.coef)
         self.n_iter_ = 1 if fit is None else fit.n_iter
 
     def _stretch(self, X: Array | None) -> Array:

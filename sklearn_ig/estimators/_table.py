@@ -42,7 +42,7 @@ class ParameterTable:
         return [row.name for row in self.rows]
 
     def error(self, gradient: Array) -> float:
-        return math.sqrt(max(gradient @ self.fit.covariance @ gradient, 0.0))
+        return math.sqrt(max(float(gradient @ self.fit.covariance @ gradient), 0.0))
 
     def add(self, name: str, estimate: float, gradient: Array | None, *, tested: bool = False) -> None:
         self.rows.append(_Row(name, estimate, gradient, None, tested))
@@ -105,9 +105,9 @@ class ParameterTable:
         group = slice(first, first + design.rank)
         coef, slopes = scale * design.basis @ self.fit.theta[group], scale * design.basis @ self.axes[group]
         unknown = design.aliased & (not determined)
-        known = gradient is not None and not (unknown & (design.centre != 0)).any()
-        moved = gradient - design.centre @ slopes if known else None
-        self.add(name, at_centre - design.centre @ coef, moved, tested=True)
+        loose = (unknown & (design.centre != 0)).any()
+        moved = None if gradient is None or loose else gradient - design.centre @ slopes
+        self.add(name, at_centre - float(design.centre @ coef), moved, tested=True)
         for label, value, slope, aliased in zip(labels, coef, slopes, unknown, strict=True):
             self.add(label, value, None if aliased else slope, tested=True)
 
@@ -132,9 +132,7 @@ class ParameterTable:
                 p_value = 2 * ndtr(-abs(row.estimate) / error) if 0 < error < np.inf else 1.0
                 lines.append([row.estimate, error, *bounds, p_value if row.tested else np.nan])
         index = pd.Index(self.names, name="parameter")
-        return pd.DataFrame(
-            lines, index=index, columns=["estimate", "std_error", "lower", "upper", "p_value"]
-        )
+        return pd.DataFrame(lines, index=index, columns=["estimate", "std_error", "lower", "upper", "p_value"])
 
 
 def cure_fraction(fit: Regression) -> float:

@@ -105,18 +105,14 @@ class WienerEMCensored(LikelihoodEstimator):
         if not (isinstance(self.time_power, str) and self.time_power == "fit"):
             check_number(self.time_power, "time_power, unless it is 'fit',", 0)
         elif self.method != "mmle":
-            raise ValueError(
-                f"method={self.method!r} cannot estimate time_power. Use method='mmle', or give a number."
-            )
+            raise ValueError(f"method={self.method!r} cannot estimate time_power. Use method='mmle', or give a number.")
         self._wear_range_ = (float(self.initial), float(self.threshold))
         every_row = self._as_fractions(read_training_data(self, X, y, sample_weight))
         data = _informative(every_row)
         self._fit(data)
         self._record_totals(data._informative())
         if self._maximised_ and not wear.measured(data).any():
-            self._record_maximum(
-                self.log_likelihood_, self._regression_.n_parameters, data.n_units, self._penalised_
-            )
+            self._record_maximum(self.log_likelihood_, self._regression_.n_parameters, data.n_units, self._penalised_)
         self.imputed_times_ = self._impute(every_row)
 
     def _fraction(self, degradation: Array, labels: Any) -> Array:
@@ -144,12 +140,8 @@ class WienerEMCensored(LikelihoodEstimator):
             data.degradation,
         )
         fraction = self._fraction(np.where(data.survived, data.degradation, np.nan), data.labels)
-        remedy = (
-            "Every unit starts at `initial`. For measured starting points, use IGMLE(regression='distance')."
-        )
-        refuse_rows(
-            (data.time == 0) & (np.abs(fraction) > 0), data.labels, "Wear at time 0 is not `initial`", remedy
-        )
+        remedy = "Every unit starts at `initial`. For measured starting points, use IGMLE(regression='distance')."
+        refuse_rows((data.time == 0) & (np.abs(fraction) > 0), data.labels, "Wear at time 0 is not `initial`", remedy)
         return replace(data, degradation=np.where(data.time > 0, fraction, np.nan))
 
     def _problem(self, data: Lifetimes) -> Problem:
@@ -176,9 +168,7 @@ class WienerEMCensored(LikelihoodEstimator):
         else:
             self.time_power_ = float(self.time_power)
             raised = wear.raise_to(data, self.time_power_)
-            self.mean_, self.shape_, self.n_iter_, converged = wear.modified_em(
-                raised, self.method, self.max_iter
-            )
+            self.mean_, self.shape_, self.n_iter_, converged = wear.modified_em(raised, self.method, self.max_iter)
             self.coef_, self.intercept_ = np.zeros(0), math.log(self.mean_)
             if not converged:
                 _warn(f"The fit stopped at max_iter={self.max_iter}. Raise `max_iter`.", ConvergenceWarning)
@@ -230,9 +220,7 @@ class WienerEMCensored(LikelihoodEstimator):
                 expected[interval] = np.clip((distance[interval] - slope) / speed, lower, upper)
             return np.where(data.exact, data.time, expected ** (1 / self.time_power_))
 
-    def predict_remaining_life(
-        self, X: Any = None, *, age: Any, degradation: Any = None
-    ) -> LifetimeDistribution:
+    def predict_remaining_life(self, X: Any = None, *, age: Any, degradation: Any = None) -> LifetimeDistribution:
         """The distribution of the life left in units of this `age` and wear, counted from `age`.
 
         Parameters
@@ -255,9 +243,7 @@ class WienerEMCensored(LikelihoodEstimator):
         shape = np.broadcast_shapes(whole._batch_shape, age.shape, level.shape)
         unknown = np.broadcast_to(pd.isna(degradation), shape)
         level = np.where(unknown, self._wear_range_[0], level)
-        fraction = self._fraction(
-            level.ravel(), getattr(X, "index", None) if isinstance(X, pd.DataFrame) else None
-        )
+        fraction = self._fraction(level.ravel(), getattr(X, "index", None) if isinstance(X, pd.DataFrame) else None)
         params = self._raised_law(self._covariates(X)).params
         known: LifetimeDistribution = InverseGaussian.from_wiener(
             params["distance"] * (1 - fraction.reshape(shape)), params["drift"]

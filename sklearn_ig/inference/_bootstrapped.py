@@ -9,16 +9,7 @@ from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._intervals import QUANTITIES, IntervalMixin
-from sklearn_ig._meta import (
-    Progress,
-    SameModel,
-    fit_clone,
-    run_tasks,
-    seed_batches,
-    take_rows,
-    target_for,
-    try_fit,
-)
+from sklearn_ig._meta import Progress, SameModel, fit_clone, run_tasks, seed_batches, take_rows, target_for, try_fit
 from sklearn_ig._typing import Array
 from sklearn_ig.base import _on_grid
 from sklearn_ig.estimators._isotonic import IsotonicHazard
@@ -97,21 +88,14 @@ class Bootstrapped(SameModel, IntervalMixin):
             (self.estimator, X, data, sample_weight is not None, seeds)
             for seeds in seed_batches(self.random_state, self.n_resamples)
         )
-        results = run_tasks(
-            _fit_resamples, batches, self.n_jobs, Progress("Resamples", self.n_resamples, self.verbose)
-        )
+        results = run_tasks(_fit_resamples, batches, self.n_jobs, Progress("Resamples", self.n_resamples, self.verbose))
         models = [model for model, _, _ in results if model is not None]
         failures = Counter(reason for model, reason, _ in results if model is None)
         n_failed = self.n_resamples - len(models)
         report = f"{n_failed} of {self.n_resamples} resamples could not be fitted"
         if len(models) < 2:
             raise NoMaximumError(f"{report}, most often because: {failures.most_common(1)[0][0]}")
-        self.estimator_, self.estimators_, self.n_failed_, self.failures_ = (
-            fitted,
-            models,
-            n_failed,
-            dict(failures),
-        )
+        self.estimator_, self.estimators_, self.n_failed_, self.failures_ = (fitted, models, n_failed, dict(failures))
         self.warnings_ = dict(Counter(message for _, _, caught in results for _, message in caught))
         if failures:
             _warn(
@@ -124,9 +108,7 @@ class Bootstrapped(SameModel, IntervalMixin):
     def _bounds(self, X: Any, at: Array, quantity: str, levels: Array) -> Array:
         count, method = len(self.estimators_), QUANTITIES[quantity][0]
         # Order statistics, rounded outwards: nothing is interpolated, so an infinite value is no trouble.
-        ranks = np.where(
-            levels < 0.5, np.floor(levels * (count + 1) + 1e-9), np.ceil(levels * (count + 1) - 1e-9)
-        )
+        ranks = np.where(levels < 0.5, np.floor(levels * (count + 1) + 1e-9), np.ceil(levels * (count + 1) - 1e-9))
         if ranks.min() < 1 or ranks.max() > count:
             needed = int(np.ceil(1 / min(levels.min(), 1 - levels.max()) - 1 - 1e-9))
             _warn(
@@ -135,16 +117,11 @@ class Bootstrapped(SameModel, IntervalMixin):
                 UserWarning,
             )
         ranks = np.clip(ranks, 1, count).astype(int) - 1
-        n_rows, step, parts = (
-            1 if X is None else count_rows(X),
-            max(1, _CELLS // (count * max(len(at), 1))),
-            [],
-        )
+        n_rows, step, parts = (1 if X is None else count_rows(X), max(1, _CELLS // (count * max(len(at), 1))), [])
         for start in range(0, n_rows, step):
             part = X if n_rows <= step else take_rows(X, np.arange(start, min(start + step, n_rows)))
             values = [
-                np.atleast_2d(_on_grid(predict_distribution(model, part), method, at))
-                for model in self.estimators_
+                np.atleast_2d(_on_grid(predict_distribution(model, part), method, at)) for model in self.estimators_
             ]
             parts.append(np.sort(values, axis=0)[ranks])
         return np.concatenate(parts, axis=1)
@@ -153,6 +130,7 @@ class Bootstrapped(SameModel, IntervalMixin):
 def _fit_resamples(estimator: Any, X: Any, data: Lifetimes, weighted: bool, seeds: list[Any]) -> list[Any]:
     counted = weighted and bool((data.weight == np.round(data.weight)).all())
     present, results = np.flatnonzero(data.weight), []
+    weight: Array | None
     for seed in seeds:
         rng = np.random.default_rng(seed)
         if counted:
@@ -161,7 +139,5 @@ def _fit_resamples(estimator: Any, X: Any, data: Lifetimes, weighted: bool, seed
         else:
             rows = rng.choice(present, len(present))
             weight = data.weight[rows] if weighted else None
-        results.append(
-            try_fit(estimator, take_rows(X, rows), target_for(estimator, data._take(rows)), weight)
-        )
+        results.append(try_fit(estimator, take_rows(X, rows), target_for(estimator, data._take(rows)), weight))
     return results

@@ -17,9 +17,7 @@ class BurnIn(NamedTuple):
     fraction_failed: float
 
 
-def optimal_burn_in(
-    distribution: LifetimeDistribution, mission: float, *, max_fraction: float = 1.0
-) -> BurnIn:
+def optimal_burn_in(distribution: LifetimeDistribution, mission: float, *, max_fraction: float = 1.0) -> BurnIn:
     """The burn-in after which a unit is most likely to survive a mission, and the fraction it uses up.
 
     Parameters
@@ -48,9 +46,7 @@ def optimal_burn_in(
     check_number(mission, "mission", 0)
     check_number(max_fraction, "max_fraction", 0, 1, closed="right")
     if not isinstance(distribution, LifetimeDistribution) or np.prod(distribution._batch_shape) != 1:
-        raise ValueError(
-            "optimal_burn_in takes one law: `model.predict_distribution()`, or that of one row of X."
-        )
+        raise ValueError("optimal_burn_in takes one law: `model.predict_distribution()`, or that of one row of X.")
     law = distribution._take(0)
 
     def risk(age: Any) -> Any:
@@ -60,9 +56,7 @@ def optimal_burn_in(
     longest, fractions = float(law.ppf(max_fraction)), expit(np.linspace(-20, 30, 250))
     ages = law.ppf(fractions * law.cdf(np.inf))
     ages = ages[(ages > 0) & np.isfinite(ages)]
-    ages = np.concatenate(
-        [ages, np.geomspace(ages.min(), ages.max(), 250), law._steps, law._steps - mission, [0.0]]
-    )
+    ages = np.concatenate([ages, np.geomspace(ages.min(), ages.max(), 250), law._steps, law._steps - mission, [0.0]])
     ages = np.unique(np.clip(ages, 0.0, longest))
     ages = ages[law.logsf(ages) > -np.inf]
     risks = risk(ages)

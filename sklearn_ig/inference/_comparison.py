@@ -67,21 +67,14 @@ def compare(
     """
     named = _name(estimators)
     X, data = read_outcomes(X, y, sample_weight)
-    splitter = (
-        EventStratifiedKFold(cv, shuffle=True, random_state=0) if isinstance(cv, Integral) else check_cv(cv)
-    )
+    splitter = EventStratifiedKFold(cv, shuffle=True, random_state=0) if isinstance(cv, Integral) else check_cv(cv)
     folds = list(splitter.split(np.zeros((len(data), 1)) if X is None else X, as_table(data), groups))
     tasks = ((model, X, data, sample_weight is not None, folds) for model in named.values())
-    results = dict(
-        zip(named, run_tasks(_assess, tasks, n_jobs, Progress("Models", len(named), verbose)), strict=True)
-    )
+    results = dict(zip(named, run_tasks(_assess, tasks, n_jobs, Progress("Models", len(named), verbose)), strict=True))
 
     tested = np.bincount(np.concatenate([test for _, test in folds]), minlength=len(data)) > 0
     counted = tested & data._informs()
-    weight, table = (
-        data.weight[counted],
-        pd.DataFrame(np.nan, pd.Index(list(named), name="estimator"), _COLUMNS),
-    )
+    weight, table = (data.weight[counted], pd.DataFrame(np.nan, pd.Index(list(named), name="estimator"), _COLUMNS))
     scores = {}
     for name, (outcome, caught) in results.items():
         for category, message in dict.fromkeys(caught):
@@ -104,25 +97,18 @@ def _name(estimators: Any) -> dict[Any, Any]:
     if isinstance(estimators, Mapping):
         pairs = list(estimators.items())
     else:
-        pairs = [
-            each if isinstance(each, tuple) else (" ".join(repr(each).split()), each) for each in estimators
-        ]
+        pairs = [each if isinstance(each, tuple) else (" ".join(repr(each).split()), each) for each in estimators]
     if not pairs or len(dict(pairs)) < len(pairs):
         raise ValueError("Give at least one estimator, and each a name of its own: pass a dict.")
     return dict(pairs)
 
 
-def _assess(
-    model: Any, X: Any, data: Lifetimes, weighted: bool, folds: list[tuple[Array, Array]]
-) -> list[Any]:
+def _assess(model: Any, X: Any, data: Lifetimes, weighted: bool, folds: list[tuple[Array, Array]]) -> list[Any]:
     """Each row's held-out log-likelihood, the concordance and the AIC; or why there are none."""
 
     def fit(rows: Array) -> Any:
         return fit_clone(
-            model,
-            take_rows(X, rows),
-            target_for(model, data._take(rows)),
-            data.weight[rows] if weighted else None,
+            model, take_rows(X, rows), target_for(model, data._take(rows)), data.weight[rows] if weighted else None
         )
 
     total, visits, pairs = np.zeros(len(data)), np.zeros(len(data)), np.zeros(2)

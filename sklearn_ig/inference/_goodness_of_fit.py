@@ -86,40 +86,28 @@ def goodness_of_fit(
         )
     law = predict_distribution(fit_clone(estimator, X, target_for(estimator, data)), X)
     statistic, censoring = _statistic(law, data), kaplan_meier(data, of_censoring=True)
-    batches = (
-        (estimator, X, data, law, censoring, seeds) for seeds in seed_batches(random_state, n_resamples)
-    )
+    batches = ((estimator, X, data, law, censoring, seeds) for seeds in seed_batches(random_state, n_resamples))
     results = run_tasks(_simulate, batches, n_jobs, Progress("Resamples", n_resamples, verbose))
     null = np.array([each for each in results if not isinstance(each, str)])
     reasons = [each for each in results if isinstance(each, str)]
     if reasons:
-        report = (
-            f"{len(reasons)} of {n_resamples} simulated samples could not be fitted. The first: {reasons[0]}"
-        )
+        report = f"{len(reasons)} of {n_resamples} simulated samples could not be fitted. The first: {reasons[0]}"
         if null.size == 0:
             raise NoMaximumError(report)
         _warn(f"The p-value is conditional on a sample that can be fitted: {report}", PartialFitWarning)
-    return GoodnessOfFit(
-        statistic, float(1 + np.sum(null >= statistic)) / (1 + null.size), null, len(reasons)
-    )
+    return GoodnessOfFit(statistic, float(1 + np.sum(null >= statistic)) / (1 + null.size), null, len(reasons))
 
 
 def _one_row_a_unit(X: Any, data: Lifetimes) -> tuple[Any, Lifetimes]:
     remedy = "The inspection times that would reproduce it are unknown. Use `compare`, which takes such rows."
     refuse_rows(data.interval, data.labels, "goodness_of_fit cannot use an interval, as found", remedy)
     remedy = "goodness_of_fit draws each unit anew, so weights must be counts."
-    refuse_rows(
-        data.weight != np.round(data.weight), data.labels, "sample_weight is not whole", remedy, data.weight
-    )
+    refuse_rows(data.weight != np.round(data.weight), data.labels, "sample_weight is not whole", remedy, data.weight)
     if data.n_units > _MAX_UNITS:
-        raise LifetimeDataError(
-            f"goodness_of_fit takes at most {_MAX_UNITS:,} units. Test a random sample of them."
-        )
+        raise LifetimeDataError(f"goodness_of_fit takes at most {_MAX_UNITS:,} units. Test a random sample of them.")
     rows = np.repeat(np.arange(len(data)), (data.weight * data._informs()).astype(int))
     units = data._take(rows)
-    return take_rows(X, rows), Lifetimes(
-        units.time, units.upper, units.entry, np.ones(len(rows)), units.degradation
-    )
+    return take_rows(X, rows), Lifetimes(units.time, units.upper, units.entry, np.ones(len(rows)), units.degradation)
 
 
 def _statistic(law: LifetimeDistribution, data: Lifetimes) -> float:
@@ -139,11 +127,7 @@ def _statistic(law: LifetimeDistribution, data: Lifetimes) -> float:
 def _simulate(
     estimator: Any, X: Any, data: Lifetimes, law: LifetimeDistribution, censoring: StepCurve, seeds: list[Any]
 ) -> list[float | str]:
-    spent, uncensored, results = (
-        law.cumulative_hazard(data.entry),
-        censoring.before(data.time),
-        list[float | str](),
-    )
+    spent, uncensored, results = (law.cumulative_hazard(data.entry), censoring.before(data.time), list[float | str]())
     for seed in seeds:
         rng = np.random.default_rng(seed)
         if data.truncated.any():

@@ -51,10 +51,7 @@ class Profiled(SameModel, IntervalMixin):
         fitted = fit_clone(self.estimator, X, target, sample_weight)
         final, X = _reach(fitted, X)
         _check_profilable(final)
-        self.estimator_, self._data_ = (
-            fitted,
-            copy.deepcopy(replace(data, X=final._covariates(X), labels=None)),
-        )
+        self.estimator_, self._data_ = (fitted, copy.deepcopy(replace(data, X=final._covariates(X), labels=None)))
         return self
 
     def _bounds(self, X: Any, at: Array, quantity: str, levels: Array) -> Array:
@@ -65,5 +62,5 @@ class Profiled(SameModel, IntervalMixin):
 def _check_profilable(estimator: Any) -> None:
     if not (isinstance(estimator, LikelihoodEstimator) and hasattr(estimator, "predict_interval")):
         raise ValueError(
-            f"Profiled takes IGMLE or WienerEMCensored(method='mmle'); got {estimator!r}. Bootstrapped takes any estimator."
+            f"Profiled takes IGMLE or WienerEMCensored(method='mmle'); got {estimator!r}. Use Bootstrapped."
         )

@@ -70,9 +70,7 @@ class ProbabilityPlotDisplay(Display):
         require_failures(data.n_events)
         if X is not None:
             spent = law.cumulative_hazard(data.time)
-            data = Lifetimes(
-                spent, np.where(data.exact, spent, np.inf), law.cumulative_hazard(data.entry), data.weight
-            )
+            data = Lifetimes(spent, np.where(data.exact, spent, np.inf), law.cumulative_hazard(data.entry), data.weight)
         observed, leaving, staying = risk_table(data._informative())
         # Each point sits half way down its Kaplan–Meier step, counted from the first entry.
         survival = np.cumprod(staying / (staying + leaving))
@@ -80,9 +78,7 @@ class ProbabilityPlotDisplay(Display):
             level = -np.log((survival + np.append(1.0, survival[:-1])) / 2)
         start = data.entry.min()
         expected = level + start if X is not None else law._age_at(level + law.cumulative_hazard(start))
-        display = cls(
-            observed=observed, expected=expected, residuals=X is not None, name=name or name_of(estimator)
-        )
+        display = cls(observed=observed, expected=expected, residuals=X is not None, name=name or name_of(estimator))
         return display.plot(ax, **point_options)
 
     def plot(self, ax: Any = None, **point_options: Any) -> Self:
@@ -92,9 +88,7 @@ class ProbabilityPlotDisplay(Display):
         else:
             ax = self._use_axes(ax, "Observed failure time", "Model's time for the same fraction failed")
         shown = (self.observed > 0) & np.isfinite(self.observed + self.expected)
-        name = (
-            self.name if shown.all() else f"{self.name} ({np.count_nonzero(~shown)} at 0 or inf, not shown)"
-        )
+        name = self.name if shown.all() else f"{self.name} ({np.count_nonzero(~shown)} at 0 or inf, not shown)"
         options = {"linestyle": "", "marker": "o", "markersize": 4, "label": name} | point_options
         (self.points_,) = ax.plot(self.observed[shown], self.expected[shown], **options)
         values = np.concatenate([self.observed[shown], self.expected[shown]]) if shown.any() else np.ones(1)
@@ -164,9 +158,7 @@ class CalibrationDisplay(Display):
             display._add(name, [_point(law, data, time) for time in times])
         for time in () if X is None else times:
             groups = _groups(law.cdf(time), data.weight, n_bins)
-            display._add(
-                f"{name}, by {time:g}", [_point(law._take(rows), data._take(rows), time) for rows in groups]
-            )
+            display._add(f"{name}, by {time:g}", [_point(law._take(rows), data._take(rows), time) for rows in groups])
         return display.plot(ax, **line_options)
 
     def _add(self, name: str, points: list[tuple[float, float]]) -> None:
@@ -182,9 +174,7 @@ class CalibrationDisplay(Display):
         self.lines_ = []
         for predicted, observed, name in zip(self.predicted, self.observed, self.names, strict=True):
             self.lines_ += ax.plot(predicted, observed, **({"marker": "o", "label": name} | line_options))
-        self.diagonal_ = _diagonal(
-            ax, 0.0, min(1.0, 1.1 * np.nanmax(np.concatenate(self.predicted + self.observed)))
-        )
+        self.diagonal_ = _diagonal(ax, 0.0, min(1.0, 1.1 * np.nanmax(np.concatenate(self.predicted + self.observed))))
         ax.legend()
         return self
 

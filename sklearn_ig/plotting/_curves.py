@@ -9,14 +9,7 @@ from sklearn_ig._fitting.kaplan_meier import kaplan_meier
 from sklearn_ig._typing import Array
 from sklearn_ig.base import _on_grid
 from sklearn_ig.pipeline import _reach
-from sklearn_ig.plotting._common import (
-    Display,
-    choose_times,
-    name_of,
-    read_arguments,
-    require_points,
-    row_names,
-)
+from sklearn_ig.plotting._common import Display, choose_times, name_of, read_arguments, require_points, row_names
 
 # More rows than this are drawn as their population's one curve.
 _MAX_CURVES = 8
@@ -91,8 +84,7 @@ class SurvivalDisplay(Display):
             survival = np.average(survival, axis=0, weights=None if data is None else data.weight)[None]
         elif confidence is not None and hasattr(final, "predict_interval"):
             band = tuple(
-                np.atleast_2d(bound)
-                for bound in final.predict_interval(reached, times, confidence=confidence)
+                np.atleast_2d(bound) for bound in final.predict_interval(reached, times, confidence=confidence)
             )
         if data is not None:
             curve = kaplan_meier(require_points(data, "The Kaplan–Meier curve"))
@@ -111,13 +103,9 @@ class SurvivalDisplay(Display):
             self.lines_ += ax.plot(self.times, self.survival[row], **({"label": name} | line_options))
             if self.band is not None:
                 lower, upper, colour = self.band[0][row], self.band[1][row], self.lines_[-1].get_color()
-                self.bands_.append(
-                    ax.fill_between(self.times, lower, upper, color=colour, alpha=0.18, linewidth=0)
-                )
+                self.bands_.append(ax.fill_between(self.times, lower, upper, color=colour, alpha=0.18, linewidth=0))
         if self.kaplan_meier is not None:
-            (self.kaplan_meier_,) = ax.step(
-                *self.kaplan_meier, where="post", color="0.15", lw=1, label="Kaplan–Meier"
-            )
+            (self.kaplan_meier_,) = ax.step(*self.kaplan_meier, where="post", color="0.15", lw=1, label="Kaplan–Meier")
         ax.set_ylim(-0.02, 1.02)
         if len(self.times) > 1:
             ax.set_xlim(self.times[0], self.times[-1])
@@ -153,9 +141,7 @@ class HazardDisplay(Display):
     [False, True]
     """
 
-    def __init__(
-        self, *, times: list[Array], hazards: list[Array], names: list[str], stepped: list[bool]
-    ) -> None:
+    def __init__(self, *, times: list[Array], hazards: list[Array], names: list[str], stepped: list[bool]) -> None:
         self.times, self.hazards, self.names, self.stepped = times, hazards, names, stepped
 
     @classmethod
@@ -192,10 +178,7 @@ class HazardDisplay(Display):
             at = np.nextafter(ages, np.inf) if stepped else ages
             hazards = np.atleast_2d(_on_grid(law, "hazard", at))
             if crowded:
-                label, hazards = (
-                    f"{label}, population of {len(hazards)} rows",
-                    _among_survivors(law, hazards, at),
-                )
+                label, hazards = (f"{label}, population of {len(hazards)} rows", _among_survivors(law, hazards, at))
             display.names += row_names(str(label), rows, len(hazards))
             display.times += [ages] * len(hazards)
             display.hazards += list(hazards)
@@ -206,9 +189,7 @@ class HazardDisplay(Display):
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``."""
         ax = self._use_axes(ax, "Time", "Hazard (failures per unit time)")
         self.lines_ = []
-        for times, hazard, name, stepped in zip(
-            self.times, self.hazards, self.names, self.stepped, strict=True
-        ):
+        for times, hazard, name, stepped in zip(self.times, self.hazards, self.names, self.stepped, strict=True):
             options = {"label": name, "drawstyle": "steps-post" if stepped else "default"} | line_options
             self.lines_ += ax.plot(times, hazard, **options)
         if ax.get_yscale() == "linear":

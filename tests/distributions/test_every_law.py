@@ -16,9 +16,7 @@ MAKERS = {
     "plain": lambda: laws.InverseGaussian(10, 20),
     "residual": lambda: laws.InverseGaussian(10, 20).residual(30).residual(2),
     "discrete": lambda: laws.InverseGaussianMixture([0.3, 0.7], [1, 20], [30, 900]),
-    "residual of a mixture": lambda: laws.InverseGaussianMixture([0.3, 0.7], [1, 20], [30, 900]).residual(
-        0.9
-    ),
+    "residual of a mixture": lambda: laws.InverseGaussianMixture([0.3, 0.7], [1, 20], [30, 900]).residual(0.9),
     "uniform quality": lambda: laws.UniformQualityMixture(0, 6, 1),
     "exponential quality": lambda: laws.ExponentialQualityMixture(0.2, 1),
     "normal quality": lambda: laws.NormalQualityMixture(2, 1.5, 1),
@@ -46,9 +44,7 @@ def law(request):
 
 
 def integral(function, law, upper=np.inf):
-    edges = np.concatenate(
-        [law.ppf([1e-14, 1e-6, 0.01, 0.2, 0.3, 0.5, 0.9]), law.isf([1e-3, 1e-8, 1e-40]), TIMES]
-    )
+    edges = np.concatenate([law.ppf([1e-14, 1e-6, 0.01, 0.2, 0.3, 0.5, 0.9]), law.isf([1e-3, 1e-8, 1e-40]), TIMES])
     edges = np.minimum(edges, upper)
     edges = np.unique(np.concatenate([edges, np.geomspace(edges.min(), edges.max(), 60)]))
     nodes, weights = np.polynomial.legendre.leggauss(20)
@@ -105,7 +101,5 @@ def test_pickles_and_prints(law):
 
 def test_mean_remaining_life_of_many_units():
     law, ages = laws.InverseGaussian([5.0, 10.0, np.inf], 20), np.array([0.0, 40.0, 3.0])
-    tail = integrate.quad(stats.invgauss(0.5, scale=20).sf, 40, 500, epsabs=0)[0] / stats.invgauss.sf(
-        40, 0.5, scale=20
-    )
+    tail = integrate.quad(stats.invgauss(0.5, scale=20).sf, 40, 500, epsabs=0)[0] / stats.invgauss.sf(40, 0.5, scale=20)
     assert_allclose(law.residual(ages).mean(), [5, tail, np.inf], rtol=1e-9)

@@ -29,9 +29,7 @@ def test_points_between_against_mpmath(sign):
         for row, point in zip(found, zip(t, distance, drift, strict=True), strict=True):
             pdf, sf, cdf = mp_pdf(*point), mp_sf(*point), mp_cdf(*point)
             logs = (mp.log(sf), mp.log1p(-sf)) if sf < 0.5 else (mp.log1p(-cdf), mp.log(cdf))
-            assert_allclose(
-                row, [float(x) for x in (mp.log(pdf), *logs, pdf / sf, sf)], rtol=1e-10, atol=1e-300
-            )
+            assert_allclose(row, [float(x) for x in (mp.log(pdf), *logs, pdf / sf, sf)], rtol=1e-10, atol=1e-300)
 
 
 @pytest.mark.parametrize("shape", 10.0 ** np.arange(-8, 9, 2))
@@ -74,9 +72,7 @@ def test_remaining_life():
     assert InverseGaussian(10, 20).residual(10_000).sf(5) == pytest.approx(0.606077, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("age", "step"), [(8, 1e-12), (8, 1e-3), (1e9, 1e-3), (1e9, 30), (0.05, 1e-7), (0.05, 0.01)]
-)
+@pytest.mark.parametrize(("age", "step"), [(8, 1e-12), (8, 1e-3), (1e9, 1e-3), (1e9, 30), (0.05, 1e-7), (0.05, 0.01)])
 def test_remaining_life_keeps_its_digits(age, step):
     with mp.workdps(150):
         wiener = mp.sqrt(20), mp.sqrt(20) / 10
@@ -107,9 +103,7 @@ def test_agrees_with_scipy():
     t = np.array([0.5, 3, 20])
     assert_allclose(InverseGaussian(4, 10).to_scipy().cdf(t), stats.invgauss.cdf(t, 0.4, scale=10))
     assert_allclose(InverseGaussian(np.inf, 10).to_scipy().cdf(t), stats.levy.cdf(t, scale=10))
-    assert_allclose(
-        [InverseGaussian(4, 10).mean(), InverseGaussian(4, 10).var()], stats.invgauss.stats(0.4, scale=10)
-    )
+    assert_allclose([InverseGaussian(4, 10).mean(), InverseGaussian(4, 10).var()], stats.invgauss.stats(0.4, scale=10))
 
 
 def test_broadcasts_as_scipy_does():

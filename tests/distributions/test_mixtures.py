@@ -30,9 +30,7 @@ def test_reference_values(case):
     assert_allclose(law.logsf(t), log_sf, rtol=1e-9, atol=1e-50)
     assert_allclose(law.hazard(t), hazard, rtol=1e-9)
     found = [law.mean(), law.var(), law.hazard(np.inf), law.hazard(1e7)]
-    assert_allclose(
-        found, [case[key] for key in ("mean", "variance", "hazard_limit", "hazard_at_1e7")], rtol=1e-9
-    )
+    assert_allclose(found, [case[key] for key in ("mean", "variance", "hazard_limit", "hazard_at_1e7")], rtol=1e-9)
 
 
 @pytest.mark.parametrize(("location", "scale", "drift"), [(3, 1, 2), (-1, 2, 0.5), (50, 0.5, 40), (2, 1, 0)])
@@ -52,9 +50,7 @@ def test_truncated_normal_against_mpmath(location, scale, drift):
             return float(total / mp.ncdf(location / scale))
 
         with mp.workdps(40):
-            assert_allclose(
-                [law.pdf(t), law.sf(t), law.cdf(t)], [mean(mp_pdf), mean(mp_sf), mean(mp_cdf)], rtol=1e-9
-            )
+            assert_allclose([law.pdf(t), law.sf(t), law.cdf(t)], [mean(mp_pdf), mean(mp_sf), mean(mp_cdf)], rtol=1e-9)
 
 
 @pytest.mark.parametrize("gap", [0, 1e-10, 1e-8, 1e-5])

@@ -52,9 +52,7 @@ def fitted(number, covariates):
     }
     X, y = field_study(covariates=covariates, **kinds)
     if isinstance(estimator, WienerEMCensored):
-        y["degradation"] = np.where(
-            (y["upper"] == np.inf) & (y.index % 3 > 0), np.tanh(y["time"] / 12), np.nan
-        )
+        y["degradation"] = np.where((y["upper"] == np.inf) & (y.index % 3 > 0), np.tanh(y["time"] / 12), np.nan)
     return clone(estimator).fit(X, y), X, y
 
 
@@ -118,9 +116,7 @@ def test_curves_agree_with_each_other(case):
     law = model.predict_distribution(X)
     assert_allclose(law.cdf(model.predict_quantile(X, 0.1)), 0.1, rtol=1e-9)
     assert_allclose(law.sf(model.predict(X)), 0.5, rtol=1e-9)
-    assert_allclose(
-        model.predict_remaining_life(X, age=2).sf(7), survival[..., 0] / survival[..., 1], rtol=1e-9
-    )
+    assert_allclose(model.predict_remaining_life(X, age=2).sf(7), survival[..., 0] / survival[..., 1], rtol=1e-9)
 
 
 def test_score_is_the_mean_log_likelihood(case):
@@ -162,15 +158,13 @@ def test_shapes_and_labels(case):
 
 def test_pickle_and_clone(case):
     model, X, _ = case
-    assert_array_equal(
-        pickle.loads(pickle.dumps(model)).predict_hazard(X, AGES), model.predict_hazard(X, AGES)
-    )
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict_hazard(X, AGES), model.predict_hazard(X, AGES))
     with pytest.raises(NotFittedError):
         clone(model).predict_survival(X, AGES)
 
 
 def test_a_failed_fit_changes_nothing(case):
-    model, X, y = case
+    model = case[0]
     for estimator in (pickle.loads(pickle.dumps(model)), clone(model)):
         before = dict(vars(estimator))
         with pytest.raises(ValueError, match="no failures"):
@@ -182,18 +176,13 @@ def test_a_failed_fit_changes_nothing(case):
 def test_a_refit_forgets_the_last_one():
     X, y = field_study()
     model = (
-        IGMLE(regression="threshold")
-        .fit(pd.DataFrame(X, columns=["a", "b"]), y)
-        .set_params(regression="aft")
-        .fit(y)
+        IGMLE(regression="threshold").fit(pd.DataFrame(X, columns=["a", "b"]), y).set_params(regression="aft").fit(y)
     )
     assert not hasattr(model, "drift_coef_")
     assert not hasattr(model, "feature_names_in_")
 
 
-@pytest.mark.parametrize(
-    "kind", [IGMLE, IGMLPD, MLIIBayesIG, MLIIBayesLognormal, WienerEMCensored, IGMixture]
-)
+@pytest.mark.parametrize("kind", [IGMLE, IGMLPD, MLIIBayesIG, MLIIBayesLognormal, WienerEMCensored, IGMixture])
 def test_a_stretch_of_time_moves_the_curves(kind):
     _, y = field_study(covariates=False, mixed=kind is IGMixture)
     group = np.repeat([[0.0], [1.0]], len(y), axis=0)
@@ -206,7 +195,5 @@ def test_a_stretch_of_time_moves_the_curves(kind):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_cross_validation_in_two_processes(number):
     model, X, y = fitted(number, True)
-    assert_allclose(
-        cross_val_score(model, X, y, cv=2, n_jobs=2), cross_val_score(model, X, y, cv=2), rtol=1e-9
-    )
+    assert_allclose(cross_val_score(model, X, y, cv=2, n_jobs=2), cross_val_score(model, X, y, cv=2), rtol=1e-9)
     assert cross_val_predict(model, y, cv=2).shape == (len(y),)

@@ -67,9 +67,7 @@ def test_scales_for_bounds(distance, drift):
 def test_worn_survivor(fraction):
     def function(d, v):
         position, root = d * fraction, mp.sqrt(2)
-        return mp.log(
-            d * (mp.npdf(position, 2 * v, root) - mp.exp(2 * d * v) * mp.npdf(position, 2 * d + 2 * v, root))
-        )
+        return mp.log(d * (mp.npdf(position, 2 * v, root) - mp.exp(2 * d * v) * mp.npdf(position, 2 * d + 2 * v, root)))
 
     assert_terms(kernels.worn(1.5, 0.4, np.array([2.0]), np.array([fraction])), function, 1.5, 0.4)
 
