@@ -40,10 +40,11 @@ def against(title: str, components: bool) -> Figure:
         for ax, spread in zip(row, (6, 4), strict=True):
             ax.plot(AGES, getattr(population(0.8, spread), curve)(AGES), color="black", label="mixture")
             for weight, initial in [(0.8, -spread), (0.2, spread)] if components else [(1, -0.6 * spread)]:
-                label = f"initial wear {initial:+.3g}" + f", times {weight}" * components
+                label = f"{'weak' if initial > 0 else 'sound'} units, times {weight}" if components else "mean quality"
                 ax.plot(AGES, weight * getattr(unit(initial), curve)(AGES), "--", label=label)
             ax.set(xlabel="Lifetime", ylabel=name, title=f"±{spread}")
-            ax.legend()
+            if spread == 6:
+                ax.legend()
     figure.suptitle(title)
     return figure
 
@@ -54,7 +55,7 @@ def remaining_life() -> Figure:
     for name, law in {"mixture": population(0.8, 6), "one quality, the same mean": unit(-3.6)}.items():
         left.plot(law.hazard(ages), law.residual(ages).mean(), label=name)
         right.plot(ages, law.residual(ages).sf(0.05), label=name)
-    left.set(xlabel="Hazard", ylabel="Mean remaining life", yscale="log", title="From age 0.002 (bottom) to 20 (top)")
+    left.set(xlabel="Hazard", ylabel="Mean remaining life", title="From age 0.002 (bottom) to 20 (top)")
     right.set(xlabel="Burn-in", ylabel="Chance of surviving the mission", xscale="log", title="A mission of 0.05")
     left.legend()
     return figure

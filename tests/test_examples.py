@@ -1,0 +1,96 @@
+"""Every example script runs, and seeded slices of the studies agree with the papers' tables."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import coverage_study
+import isotonic_study
+import mlpd_study
+import numpy as np
+import pytest
+import wiener_study
+from numpy.testing import assert_allclose
+
+from sklearn_ig import IGMLE
+from tests.support import reference
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SMALL = ["--runs", "2", "--jobs", "1"]
+# Each script's options, and something that it prints.
+SCRIPTS = {
+    "bayes_sensitivity": ([], "bayes.png"),
+    "check_the_fit": ([], "checks.png"),
+    "coverage_study": ([*SMALL, "--bootstrap-runs", "1", "--resamples", "59"], "Bootstrap: coverage"),
+    "goodness_of_fit_study": ([*SMALL, "--resamples", "9"], "lung"),
+    "isotonic_study": (SMALL, "Table XIV"),
+    "mixture_burn_in": ([], "The best burn-in"),
+    "mlpd_study": (SMALL, "60% censored"),
+    "quickstart": ([], "Held-out scores"),
+    "wiener_study": (SMALL, "Table 2"),
+}
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"common"}))
+def test_script_runs(name, monkeypatch, tmp_path, capsys):
+    arguments, expected = SCRIPTS[name]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+def test_the_predictive_hazard_is_less_biased():
+    runs, setting = 2000, next(each for each in mlpd_study.table_1() if each[0] == "n=20, shape 0.25")
+    found = {row["t"]: row for row in mlpd_study.study(*setting, runs)}
+    for row in (row for row in reference("mlpd")["table1"] if row["lam"] == 0.25):
+        for ours, theirs in [("bias IGMLE", "rel_bias_mle"), ("bias IGMLPD", "rel_bias_mlpd")]:
+            error = row[theirs]["se_10000"] * np.sqrt(10_000 / runs)
+            assert found[row["t"]][ours] == pytest.approx(row[theirs]["value"], abs=3.5 * error)
+    assert found[1.5]["bias IGMLE"] > 20 > 5 > abs(found[1.5]["bias IGMLPD"])
+
+
+def test_wear_narrows_the_estimated_mean():
+    runs, tables = 300, reference("wiener")
+    found = wiener_study.estimates(["meme", "mmle", "meme2", "meme3", "IGMLE"], 32, 2500, 0.2, runs)
+    first = next(row for row in tables["table1"] if (row["lam"], row["n"], row["p"]) == (2500, 32, 0.2))
+    second = next(row for row in tables["table2"] if row["n"] == 32)
+    for values, expected in [
+        (found["mmle"][:, 0], first["mu_MEME"]),
+        (found["meme"][:, 1], first["lambda_MEME"]),
+        (found["mmle"][:, 1], first["lambda_MMLE"]),
+        (found["meme2"][:, 1], second["meme2"]),
+        (found["meme3"][:, 1], second["meme3"]),
+    ]:
+        assert values.mean() == pytest.approx(expected["mean"], abs=3.5 * expected["sd"] / np.sqrt(runs))
+        assert values.std() == pytest.approx(expected["sd"], rel=0.2)
+    assert found["mmle"][:, 0].std() < 0.5 * found["IGMLE"][:, 0].std()
+
+
+@pytest.mark.parametrize(("name", "runs"), [("I", 3000), ("III", 600), ("IX", 1000), ("X", 1000)])
+def test_isotonic_tables(name, runs):
+    """The tolerances are those of a run of the report's own size, which ours is at least."""
+    exponential = name in isotonic_study.EXPONENTIAL
+    table = (
+        isotonic_study.exponential_table(name, runs) if exponential else isotonic_study.weibull_tables(2, runs)[name]
+    )
+    rows = reference("isotonic")["tables"][name]["rows"]
+    cells = [(row["x"], key, cell) for row in rows for key, cell in row.items() if key != "x" and cell["usable"]]
+    assert len(cells) >= 5
+    for x, key, cell in cells:
+        assert table[key][np.isclose(table.index, x)].item() == pytest.approx(cell["value"], abs=cell["tol"])
+    for row in reference("isotonic")["true_bias"] if name == "IX" else []:
+        if row["shape"] == 2 and row["x"] <= 0.8:
+            assert table["true bias"][row["x"]] == pytest.approx(row["bias"], abs=3.5 * row["sd"] / np.sqrt(runs))
+
+
+def test_the_graphical_estimate_as_tabulated():
+    case = reference("isotonic")["graphical_as_tabulated"]
+    sample = np.array(case["sample"])
+    middles = (sample + np.append(0, sample[:-1])) / 2
+    assert_allclose(isotonic_study.tabulated_rates(sample, middles)[1], case["by_gap"], rtol=1e-12)
+
+
+def test_large_samples_cover_the_truth():
+    found = coverage_study.coverage(IGMLE(), 400, 0.3, 600)
+    assert_allclose([found[name] for name in ("survival", "hazard", "B10")], 95, atol=3.5 * np.sqrt(5 * 95 / 600))
