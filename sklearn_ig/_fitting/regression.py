@@ -55,11 +55,6 @@ class Regression:
         return self.design.basis @ self.theta[2 : 2 + self.design.rank]
 
     @property
-    def coef_covariance(self) -> Array:
-        beta = slice(2, 2 + self.design.rank)
-        return self.design.basis @ self.covariance[beta, beta] @ self.design.basis.T
-
-    @property
     def capped(self) -> bool:
         return bool(self.theta[0] >= MAX_DISTANCE * (1 - 1e-9))
 
@@ -149,7 +144,7 @@ def warn_unless_converged(solution: Solution, has_covariates: bool, advice: str 
     else:
         problem = "The fit found no single maximum: the likelihood is flat, or still rising, in some direction."
     if has_covariates:
-        advice += " With covariates, the usual cause is a group of rows with no failures: set `alpha` above 0."
+        advice += " With covariates, the usual cause is a group of rows with few or no failures: set `alpha` above 0."
     _warn(f"{problem} {advice.strip() or 'The data may be too few to determine every parameter.'}", ConvergenceWarning)
 
 
@@ -164,8 +159,9 @@ def refuse_extrapolation(log_factor: Any) -> None:
     refuse_rows(
         ~(log_factor < 500),
         None,
-        "X is so far from the training data that the prediction overflows",
-        "Check that its columns have the units that they had in `fit`, or set `alpha` above 0.",
+        "The prediction overflows",
+        "X is far from the training data, or the fit's coefficients ran away. Check that the columns have the "
+        "units that they had in `fit`, or raise `alpha`.",
     )
 
 

@@ -77,7 +77,9 @@ def _tabulate(likelihood: Likelihood, location: float, deviation: float) -> tupl
     def relative(z: Array) -> Array:
         return likelihood.function(np.maximum(centre + width * np.sinh(z), low)) - peak
 
-    table = Interpolant(relative, np.linspace(first, last, math.ceil((last - first) / 2.5) + 1), 1e-11)
+    # With very many units the sum's rounding error sets the accuracy. Fourth differences show its size.
+    noise = np.abs(np.diff(relative(1 + 1e-4 * np.arange(12)), 4)).mean() / 8
+    table = Interpolant(relative, np.linspace(first, last, math.ceil((last - first) / 2.5) + 1), 1e-11 + noise)
     edges = centre + width * np.sinh(table.edges)
     edges[0] = low
     return LogKernel(table, centre, width), edges

@@ -74,7 +74,7 @@ def _measure(log_integrand: LogIntegrand, rows: Array, low: Array, high: Array) 
     scaled = np.exp(_without_nan(values - top[:, None]))
     error = np.abs(scaled @ TO_COEFFICIENTS[-2:].T).sum(axis=1)
     # Bisection cannot get below the rounding of the logarithms, nor that of the nodes.
-    error[(error < 1e-15 * np.abs(top)) | (high - low < 1e-14 * np.abs(high))] = 0.0
+    error[(error < 1e-15 * np.abs(top)) | (np.minimum(10 * error, 1) * (high - low) < 1e-14 * np.abs(high))] = 0.0
     log_mass = values + log_width[:, None] + np.log(WEIGHTS)
     return [nodes, log_mass, top + log_width + np.log(scaled @ WEIGHTS), top + log_width + np.log(error)]
 

@@ -155,6 +155,9 @@ class IsotonicHazard(BaseLifetimeEstimator):
         """Alternate between the coefficients and the turning point while that raises the likelihood."""
         chunks = LocalChunks.of(data)
         design = Design.of(chunks, Census.of(chunks), self.alpha)
+        self._centre_, self.coef_ = design.centre, np.zeros(len(design.centre))
+        if design.rank == 0:
+            return layout, clock(data.weight)
         counted = (
             data.exact & (data.time > edges[0]) & (data.time < edges[-1] if layout.sudden else data.time <= edges[-1])
         )
@@ -167,7 +170,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
                 break
             layout, solution = moved, fit_ratios(moved, clock, data, counted, design, solution.x, *options)
         warn_unless_converged(solution, True)
-        self._centre_, self.coef_, self.n_iter_ = (design.centre, design.basis @ solution.x, max(solution.n_iter, 1))
+        self.coef_, self.n_iter_ = design.basis @ solution.x, max(solution.n_iter, 1)
         return layout, exposure
 
     def _fit_kaplan_meier(

@@ -194,7 +194,7 @@ def test_bad_covariates(kind):
     model = kind().fit(X, y)
     with pytest.raises(ValueError, match="same order"):
         model.predict(X[["heat", "load"]])
-    with pytest.raises(ValueError, match="so far from the training data"):
+    with pytest.raises(ValueError, match="far from the training data"):
         model.predict(X * 1e6)
     with pytest.raises(ValueError, match="batches of at most 20,000 rows"):
         model.predict_survival(np.zeros((30_000, 2)), np.ones(100_000))

@@ -1,0 +1,57 @@
+"""Every estimator on hard samples. Set HARD_SAMPLES to a count for a longer run, with new ones."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+
+from sklearn_ig import IGMLE, IGMLPD, IGMixture, IsotonicHazard, MLIIBayesIG, MLIIBayesLognormal, WienerEMCensored
+from tests.hard.outcomes import check_fit
+from tests.hard.samples import RECIPES
+
+ESTIMATORS = [
+    IGMLE(),
+    IGMLE(allow_cure=True),
+    IGMLE(alpha=0.1),
+    IGMLE(regression="mean"),
+    IGMLE(regression="threshold"),
+    IGMLE(regression="threshold", alpha=0.1),
+    IGMLE(regression="distance"),
+    IGMLPD(),
+    MLIIBayesIG(),
+    MLIIBayesLognormal(),
+    WienerEMCensored(),
+    WienerEMCensored(time_power="fit"),
+    *(WienerEMCensored(method=method) for method in ("meme", "meme2", "meme3")),
+    *(IGMixture(vary=vary) for vary in ("all", "quality", "drift", "variance")),
+    *(IGMixture(vary="quality", mixing=mixing) for mixing in ("uniform", "exponential", "normal")),
+    IGMixture(vary="drift", mixing="uniform"),
+    *(IsotonicHazard(trend=trend) for trend in ("increasing", "decreasing", "bathtub", "unimodal")),
+    IsotonicHazard(trend="bathtub", boundary="exact"),
+    IsotonicHazard(trend=None, grid="auto"),
+    IsotonicHazard(method="graphical", grid=4),
+    IsotonicHazard(method="watson-leadbetter", trend="decreasing"),
+]
+LONG = int(os.environ.get("HARD_SAMPLES", 0))
+
+
+def try_recipe(estimator, recipe):
+    """Leave out of the recipe what this estimator refuses outright, and fit."""
+    method, measured = getattr(estimator, "method", "mle"), getattr(estimator, "regression", None) == "distance"
+    if isinstance(estimator, IsotonicHazard) or getattr(estimator, "time_power", 1) == "fit":
+        recipe = replace(recipe, inspected=0.0)
+    if method.startswith("meme"):
+        recipe = replace(recipe, inspected=0.0, late=0.0, staggered=False)
+    if method not in ("mle", "mmle") or measured:
+        recipe = replace(recipe, features=int(measured))
+    X, y, weight = recipe.draw(wear=isinstance(estimator, WienerEMCensored))
+    return check_fit(estimator, X + X.max() / 2 + 1e-3 if measured else X, y, weight)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@settings(max_examples=LONG or 10, derandomize=not LONG, database=None, deadline=None, suppress_health_check=HealthCheck)
+@given(recipe=RECIPES)
+def test_a_fit_ends_well(estimator, recipe):
+    assert try_recipe(estimator, recipe) in ("fitted", "warned", "refused")
