@@ -64,7 +64,7 @@ def _minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int,
         return Solution(x, math.inf, hessian, 0, "stalled")
     relative = lower > 0
     floor = np.where(relative, 0.0, 1.0)
-    short, idle = max(1e-5, 10 * math.sqrt(tol)), 0
+    short, idle, trusted = max(1e-5, 10 * math.sqrt(tol)), 0, math.inf
     for n_iter in range(1, max_iter + 1):
         step, regular = _bounded_step(x, gradient, hessian, lower, upper)
         gain = -float(gradient @ step)
@@ -80,6 +80,7 @@ def _minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int,
         # Far from the minimum the quadratic model is not trusted beyond a few times the
         # parameter's size, nor to shrink a positive parameter more than tenfold.
         length = 1.0 if longest <= 0.9 else 1 / max(1.0, longest / 3, -float((change * relative).min()) / 0.9)
+        length = first = min(length, trusted / longest)
         # The objective's own rounding error must not veto the last few steps.
         slack = 1e-10 * (1 + abs(value)) if gain < 1e-8 * (1 + abs(value)) else 0.0
         for _ in range(50):
@@ -90,6 +91,9 @@ def _minimize(objective: Objective, start: Array, bounds: Bounds, max_iter: int,
             length *= 0.4
         else:
             return Solution(x, value, hessian, n_iter, "flat" if slack else "stalled")
+        # After a long search the next one starts near where this ended, unless a bound cut it short.
+        searched = length < first / 100 and ((trial > lower) & (trial < upper) | (trial == x)).all()
+        trusted = 10 * length * longest if searched else 10 * trusted
         x, (value, gradient, hessian) = trial, evaluation
     return Solution(x, value, hessian, max_iter, "max_iter")
 

@@ -1,6 +1,7 @@
 """The maximum likelihood predictive density of Yang and Lee."""
 
 import math
+from dataclasses import replace
 
 from sklearn_ig._data.parameters import check_number, check_solver
 from sklearn_ig._data.record import Lifetimes, require_failures
@@ -81,7 +82,9 @@ class IGMLPD(StretchedEstimator):
         elif data.exact.all() and not data.truncated.any() and data.n_units >= 1 and self.mean_ < math.inf:
             self._baseline_ = CompletePredictive(data.n_units, self.mean_, self.shape_, **known)
         else:
-            self._baseline_ = tabulate_predictive(sample, fit, settings)
+            # A capped shape is held there: left free, the density would have a pole at the fitted time.
+            held = replace(settings, shape=self.shape_) if fit.capped else settings
+            self._baseline_ = tabulate_predictive(sample, fit, held)
 
     def _parameters(self) -> dict[str, float]:
         return self._with_coefficients({"mean": self.mean_, "shape": self.shape_}, self.coef_)
