@@ -87,7 +87,7 @@ def make_lifetimes(
         if np.ndim(given[name]) == 0:
             given[name] = np.full(n_rows, given[name])
     columns = _read_columns(given, index, failed, time_unit)
-    _check_rows(columns, index)
+    _check_rows(columns, index, _titles(given))
     return pd.DataFrame(columns, index=index, copy=True)
 
 
@@ -96,7 +96,8 @@ def read_target(y: Any) -> Lifetimes:
     if isinstance(y, Lifetimes):
         return replace(y, weight=np.ones(len(y)), X=None)
     labels = y.index if isinstance(y, pd.DataFrame | pd.Series) else None
-    return _check_rows(_read_columns(_split_target(y), labels), labels)
+    given = _split_target(y)
+    return _check_rows(_read_columns(given, labels), labels, _titles(given))
 
 
 def as_table(data: Lifetimes) -> pd.DataFrame:
@@ -120,6 +121,15 @@ def _shared_index(given: dict[str, Any]) -> Any:
                 "them from one DataFrame, or pass `.to_numpy()` to pair them by position."
             )
     return indexes[0][1] if indexes else None
+
+
+def _titles(given: dict[str, Any]) -> dict[str, str]:
+    """What errors call each column: its role, and the user's own name for it if that differs."""
+    own = {role: getattr(values, "name", None) for role, values in given.items()}
+    return {
+        role: f"{role} (column {name!r})" if isinstance(name, str) and name not in ("", role) else role
+        for role, name in own.items()
+    }
 
 
 def _split_target(y: Any) -> dict[str, Any]:
@@ -206,14 +216,14 @@ def _read_columns(
     if len({len(column) for column in raw.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in raw.items())
         raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each unit.")
-    columns = {}
+    columns, titles = {}, _titles(given)
     for name, column in raw.items():
         if name in _AGES:
-            columns[name] = read_ages(column, name, labels, time_unit)
+            columns[name] = read_ages(column, titles[name], labels, time_unit)
         elif name == "degradation":
-            columns[name] = read_numbers(column, name, labels)
+            columns[name] = read_numbers(column, titles[name], labels)
         else:
-            columns["event"] = read_failures(column, name, labels, failed=failed, opposite=name == "censored")
+            columns["event"] = read_failures(column, titles[name], labels, failed=failed, opposite=name == "censored")
     if time_unit is not None and not any(holds_durations(raw[name]) for name in _AGES if name in raw):
         raise LifetimeDataError(
             f"time_unit={time_unit!r} converts timedeltas, but the times are not timedeltas. "
@@ -222,7 +232,7 @@ def _read_columns(
     return columns
 
 
-def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
+def _check_rows(columns: dict[str, Array], labels: Any, titles: dict[str, str]) -> Lifetimes:
     time, event = columns["time"], columns.get("event")
     if len(time) == 0:
         raise LifetimeDataError("There are no lifetimes (0 samples). Check the filter that selected the rows.")
@@ -231,7 +241,7 @@ def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
     else:
         upper = time if event is None else np.where(event, time, np.inf)
     if not (time.min() > 0 and time.max() < np.inf):
-        _check_age(time, "time", labels, "For a unit found failed at an inspection, give time 0 and `upper`.")
+        _check_age(time, titles["time"], labels, "For a unit found failed at an inspection, give time 0 and `upper`.")
         refuse_rows(
             upper == 0,
             labels,
@@ -241,7 +251,7 @@ def _check_rows(columns: dict[str, Array], labels: Any) -> Lifetimes:
         )
     entry = columns.get("entry")
     if entry is not None:
-        _check_age(entry, "entry", labels, "Give 0 for a unit observed from new.")
+        _check_age(entry, titles["entry"], labels, "Give 0 for a unit observed from new.")
         remedy = "entry is the age at which observation began, on the same clock as time."
         refuse_rows(entry >= upper, labels, "entry is not below the failure's time or upper", remedy, entry)
         refuse_rows((upper == np.inf) & (entry > time), labels, "entry is above a survivor's time", remedy, entry)

@@ -88,7 +88,9 @@ def check_maximum(model, X, y, weight):
     def exactly(x):
         shares, distance, drift, penalty = move(x)
         logs = [
-            _exact_row(*(each[i] for each in (*rows, wear)), list(zip(shares, distance[:, i], drift[:, i], strict=True)))
+            _exact_row(
+                *(each[i] for each in (*rows, wear)), list(zip(shares, distance[:, i], drift[:, i], strict=True))
+            )
             for i in np.flatnonzero(used)
         ]
         return float(mp.fdot(weight[used].tolist(), logs)) - penalty

@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 
@@ -51,7 +50,9 @@ def try_recipe(estimator, recipe):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
-@settings(max_examples=LONG or 10, derandomize=not LONG, database=None, deadline=None, suppress_health_check=HealthCheck)
+@settings(
+    max_examples=LONG or 10, derandomize=not LONG, database=None, deadline=None, suppress_health_check=HealthCheck
+)
 @given(recipe=RECIPES)
 def test_a_fit_ends_well(estimator, recipe):
     assert try_recipe(estimator, recipe) in ("fitted", "warned", "refused")

@@ -1,0 +1,71 @@
+"""Write the pickles of the current format: `python -m tests.saved.make`. Those of older formats stay as they are.
+
+Run it in the environment of `make test-oldest`, whose pickles every later NumPy can read.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sklearn_ig as ig
+from sklearn_ig._pickling import FORMAT_VERSION
+from tests.support import field_study
+
+FOLDER = Path(__file__).parent
+ROWS = pd.DataFrame({"load": [0.5, 1.5], "site": [0.0, 1.0]}, index=["a", "b"])
+AGES = [3.0, 12.0]
+
+
+def fitted_models():
+    """Every estimator and wrapper, and between them every kind of law that a fit can hold."""
+    X, y = field_study(60, mixed=True, intervals=False)
+    X = pd.DataFrame({"load": X[:, 0], "site": np.arange(len(X)) % 2.0}, index=X[:, 1].astype(str))
+    y = y.set_axis(X.index)
+    worn = ig.datasets.make_degradation(len(X), mean=10, shape=60, stop_time=10, random_state=0)
+    repairs = [0.01, 0.1, 0.4, 1, 2, 3, 5, 9, 14, 30, 70]
+    jobs = {
+        "mle": (ig.IGMLE(), X, y),
+        "threshold": (ig.IGMLE(regression="threshold", alpha=0.1), X, y),
+        "mlpd_complete": (ig.IGMLPD(), None, y["time"]),
+        "mlpd": (ig.IGMLPD(), X, y),
+        "bayes": (ig.MLIIBayesIG(prior_location=0.3), X, y),
+        "bayes_lognormal": (ig.MLIIBayesLognormal(), X, y),
+        "wiener": (ig.WienerEMCensored(time_power="fit"), X, worn),
+        "wiener_meme": (ig.WienerEMCensored(method="meme"), None, worn),
+        "mixture": (ig.IGMixture(), X, y),
+        "mixture_uniform": (ig.IGMixture(vary="quality", mixing="uniform", n_init=1), None, y),
+        "mixture_exponential": (ig.IGMixture(vary="quality", mixing="exponential", n_init=1), None, repairs),
+        "mixture_normal": (ig.IGMixture(vary="quality", mixing="normal", n_init=1), None, y),
+        "mixture_drift": (ig.IGMixture(vary="drift", mixing="uniform", n_init=1), None, y),
+        "isotonic": (ig.IsotonicHazard(trend="bathtub"), X, y),
+        "profiled": (ig.Profiled(ig.IGMLE()), X, y),
+        "bootstrapped": (ig.Bootstrapped(ig.IGMLE(), 19, random_state=0), None, y),
+        "per_group": (ig.PerGroup(ig.IGMLE(), "site"), X, y),
+        "pipeline": (ig.make_pipeline(ig.IGMLE()), X, y),
+    }
+    return {name: model.fit(X, y) for name, (model, X, y) in jobs.items()}
+
+
+def predictions(model):
+    found = {
+        "survival": model.predict_survival(ROWS, AGES),
+        "hazard": model.predict_hazard(ROWS, AGES),
+        "median": model.predict(ROWS),
+        "remaining": model.predict_remaining_life(ROWS, age=2).sf(3),
+        "score": model.score(ROWS, AGES),
+        "summary": model.summary().select_dtypes("number"),
+    }
+    if hasattr(model, "predict_interval"):
+        found["interval"] = model.predict_interval(ROWS, AGES, confidence=0.8)
+    return {name: np.asarray(values, dtype=float).tolist() for name, values in found.items()}
+
+
+if __name__ == "__main__":
+    folder, models = FOLDER / f"format_{FORMAT_VERSION}", fitted_models()
+    folder.mkdir()
+    for name, model in models.items():
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
+    (folder / "predictions.json").write_text(json.dumps({name: predictions(model) for name, model in models.items()}))

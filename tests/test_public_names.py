@@ -1,0 +1,48 @@
+"""The released names stay, each class has an example, and nothing private is taken from a dependency."""
+
+import ast
+import importlib
+import inspect
+from pathlib import Path
+
+import pytest
+
+import sklearn_ig
+
+RELEASED = {
+    "": "IGMLE IGMLPD IGMixture IsotonicHazard MLIIBayesIG MLIIBayesLognormal WienerEMCensored Bootstrapped Profiled "
+    "PerGroup LifetimePipeline make_pipeline make_lifetimes predict_distribution",
+    ".base": "BaseLifetimeEstimator LifetimePredictionMixin Lifetimes",
+    ".datasets": "load_air_conditioning load_bearings load_fans load_leds load_motors load_pressure_vessels "
+    "load_repair_times make_degradation",
+    ".distributions": "LifetimeDistribution InverseGaussian InverseGaussianMixture UniformQualityMixture "
+    "ExponentialQualityMixture NormalQualityMixture UniformDriftMixture",
+    ".exceptions": "LifetimeDataError NoMaximumError InfiniteMeanWarning PartialFitWarning",
+    ".inference": "compare goodness_of_fit optimal_burn_in",
+    ".metrics": "concordance_index concordance_scorer brier_score integrated_brier_score make_brier_scorer",
+    ".model_selection": "EventStratifiedKFold",
+    ".plotting": "SurvivalDisplay HazardDisplay ProbabilityPlotDisplay CalibrationDisplay",
+}
+PACKAGE = Path(sklearn_ig.__file__).parent
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_names_are_as_released_and_documented(name):
+    module = importlib.import_module(f"sklearn_ig{name}")
+    public = {each: getattr(module, each) for each in module.__all__ if not inspect.ismodule(getattr(module, each))}
+    assert sorted(public) == sorted(RELEASED[name].split())
+    manual = (Path(__file__).parents[1] / "docs" / "interface.md").read_text(encoding="utf-8")
+    for each, value in public.items():
+        assert f"`{each}" in manual
+        assert ">>>" in value.__doc__ if inspect.isclass(value) else value.__doc__
+
+
+def test_no_private_name_of_a_dependency_is_imported():
+    imported = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                imported |= {prefix + alias.name for alias in node.names}
+    assert "scipy.special.erfcx" in imported
+    assert not [name for name in imported if "._" in name and not name.startswith("sklearn_ig")]
