@@ -94,6 +94,7 @@ def test_weights_under_metadata_routing(in_pipeline):
         model = IGMLE().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
         if in_pipeline:
             model = make_pipeline(StandardScaler().set_fit_request(sample_weight=True), model)
+            model.set_score_request(sample_weight=True)  # scikit-learn 1.6 asks this of any pipeline
         found = cross_validate(model, X, y, cv=3, params={"sample_weight": WEIGHT})["test_score"]
         assert GridSearchCV(model, {}, cv=3).fit(X, y, sample_weight=WEIGHT).best_score_ == pytest.approx(found.mean())
     expected = [

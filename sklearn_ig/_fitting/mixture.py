@@ -18,7 +18,7 @@ from sklearn_ig._fitting.design import Design
 from sklearn_ig._fitting.likelihood import Block, make_blocks
 from sklearn_ig._fitting.newton import Bounds, Evaluation, Solution, minimize
 from sklearn_ig._fitting.problem import Settings
-from sklearn_ig._fitting.regression import Regression, risk_factor
+from sklearn_ig._fitting.regression import Regression, average_sample
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 
@@ -86,10 +86,8 @@ def fit_mixture(
     design, n_units, beta = single.design, data.n_units, single.theta[2:]
     chunks = split_rows(data._divided(single.unit), model.rows_in_a_block)
     full = [block for chunk in chunks for block in make_blocks(chunk, design)]
-    stretch = 1.0 if data.X is None else risk_factor(data.X, design.centre, single.coef)
-    thinned = [
-        _thin(block, model.thinned_rows) for block in make_blocks(data._divided(single.unit * stretch), Design.empty())
-    ]
+    sample = average_sample(single, data)._divided(single.unit)
+    thinned = [_thin(block, model.thinned_rows) for block in make_blocks(sample, Design.empty())]
     ridge = design.ridge(settings.alpha)
 
     def objective(blocks: list[Block], em: bool, x: Array) -> Evaluation:

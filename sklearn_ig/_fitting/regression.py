@@ -18,6 +18,9 @@ from sklearn_ig._typing import Array
 from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import NoMaximumError, _warn
 
+# Beyond this, a sample with the stretch taken out spans more than its likelihood has digits for.
+_MAX_LOG_STRETCH = math.log(1e25)
+
 
 @dataclass(frozen=True, eq=False)
 class Regression:
@@ -95,18 +98,26 @@ def fit_regression(chunks: Chunks, settings: Settings, kind: type[Problem] = Pro
 def fit_stretch(data: Lifetimes, settings: Settings, kind: type[Problem] = Problem) -> tuple[Regression, Lifetimes]:
     """Fit a time stretch, and return it with the lifetimes that the average unit would have had."""
     fit = fit_regression(LocalChunks.of(data), settings, kind)
+    return fit, average_sample(fit, data)
+
+
+def average_sample(fit: Regression, data: Lifetimes) -> Lifetimes:
+    """The training lifetimes with the covariates' stretch taken out."""
     if data.X is None:
-        return fit, data
-    return fit, data._divided(risk_factor(data.X, fit.design.centre, fit.coef))
+        return data
+    eta = (data.X - fit.design.centre) @ fit.coef
+    if np.ptp(eta) > _MAX_LOG_STRETCH:
+        raise NoMaximumError(
+            f"The coefficients ran away: they make some rows' lives 1e{np.ptp(eta) / math.log(10):.0f} times as long "
+            "as others'. The data do not determine them. Raise `alpha`, or use fewer covariates."
+        )
+    return data._divided(np.exp(eta))
 
 
 def conclude(problem: Problem, solution: Solution) -> Regression:
     x, n_units = solution.x, problem.census.n_units
     if not math.isfinite(solution.value):
-        raise NoMaximumError(
-            "The likelihood cannot be computed for these data: the times, weights or fixed parameters span "
-            "too many orders of magnitude. Check their units."
-        )
+        refuse_incomputable()
     report(problem, solution)
     theta, covariance = problem.theta(x).copy(), invert(solution.hessian * n_units)
     if problem.constrained:
@@ -114,6 +125,13 @@ def conclude(problem: Problem, solution: Solution) -> Regression:
     log_likelihood = (problem.penalty(x) - solution.value) * n_units + problem.log_jacobian(x)
     totals = float(log_likelihood), x.size, solution.n_iter, n_units, problem.census.n_events
     return Regression(problem.link, problem.design, problem.unit, theta, covariance, *totals)
+
+
+def refuse_incomputable() -> None:
+    raise NoMaximumError(
+        "The likelihood cannot be computed for these data: the times, weights or fixed parameters span "
+        "too many orders of magnitude. Check their units."
+    )
 
 
 def report(problem: Problem, solution: Solution) -> None:

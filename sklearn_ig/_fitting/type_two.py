@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, log_ndtr
 
+from sklearn_ig._fitting.regression import refuse_incomputable
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions._chebyshev import Interpolant
 from sklearn_ig.distributions._numeric import LOG_ROOT_2PI
@@ -79,6 +80,8 @@ def _tabulate(likelihood: Likelihood, location: float, deviation: float) -> tupl
 
     # With very many units the sum's rounding error sets the accuracy. Fourth differences show its size.
     noise = np.abs(np.diff(relative(1 + 1e-4 * np.arange(12)), 4)).mean() / 8
+    if not noise < 1e-3 or width < 1e-13 * abs(centre):
+        refuse_incomputable()
     table = Interpolant(relative, np.linspace(first, last, math.ceil((last - first) / 2.5) + 1), 1e-11 + noise)
     edges = centre + width * np.sinh(table.edges)
     edges[0] = low

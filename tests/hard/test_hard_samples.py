@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 
 from sklearn_ig import IGMLE, IGMLPD, IGMixture, IsotonicHazard, MLIIBayesIG, MLIIBayesLognormal, WienerEMCensored
 from tests.hard.outcomes import check_fit
-from tests.hard.samples import RECIPES
+from tests.hard.samples import RECIPES, Recipe
 
 ESTIMATORS = [
     IGMLE(),
@@ -56,3 +56,25 @@ def try_recipe(estimator, recipe):
 @given(recipe=RECIPES)
 def test_a_fit_ends_well(estimator, recipe):
     assert try_recipe(estimator, recipe) in ("fitted", "warned", "refused")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "recipe", "outcome"),
+    [
+        # A constant covariate.
+        (IsotonicHazard(trend=None, grid="auto"), Recipe(2, 7869, -7, 3, 2, features=1), "fitted"),
+        # Rounding error in a sum over 300 million units.
+        (MLIIBayesLognormal(), Recipe(300, 4987, 3, 4, 8, 0.3, True, 1.0, 0.0, "huge"), "fitted"),
+        # Coefficients that run away before a second stage.
+        (MLIIBayesIG(), Recipe(20, 5812, 12, -3, 0, 0.9, True, 1.0, 1.0, "counts", 3), "refused"),
+        (MLIIBayesIG(), Recipe(40, 3523, -4, -3, 0, 0.6, True, 1.0, 1.0, "huge", 12), "refused"),
+        (IGMixture(), Recipe(6, 9492, 10, 1, 3, 0.3, True, 0.0, 0.0, "wild", 12), "refused"),
+    ],
+)
+def test_known_hard_cases(estimator, recipe, outcome):
+    assert try_recipe(estimator, recipe) == outcome
+
+
+def test_the_optimiser_catches_a_fit_that_stopped_short():
+    with pytest.raises(AssertionError):
+        try_recipe(IGMLE(tol=0.5), Recipe(40, censored=0.6, features=1))
