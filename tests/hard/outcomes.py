@@ -53,9 +53,9 @@ def check_distribution(model, X, y, weight):
     assert (hazard >= 0).all()
     law, median = model.predict_distribution(X), model.predict(X)
     assert (median > 0).all()
-    finite = median < 1e299
-    assert (law.sf(median * (1 - 1e-9)) >= 0.5 - 1e-8).all()
-    assert (law.sf(median * (1 + 1e-9)) <= 0.5 + 1e-8)[finite].all()
+    held = np.clip(median, 1e-299, 1e299)  # a median can lie beyond floating point
+    assert (law.sf(held * (1 - 1e-9)) >= 0.5 - 1e-8)[median > 1e-299].all()
+    assert (law.sf(held * (1 + 1e-9)) <= 0.5 + 1e-8)[median < 1e299].all()
     if hasattr(model, "predict_interval"):
         for quantity, at in [("survival", ages[1:-1]), ("hazard", ages[1:-1]), ("quantile", [0.1])]:
             lower, upper = model.predict_interval(X, at, quantity=quantity)
