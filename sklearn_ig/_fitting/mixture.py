@@ -110,23 +110,30 @@ def fit_mixture(
         bounds = Bounds.of(model.limits(tight), beta.size)
         return minimize(partial(objective, full, False), np.append(psi, beta), bounds, settings.max_iter, settings.tol)
 
-    starts, n_psi = model.starts(thinned, n_init, rng), len(model.limits(False))
-    for tight in (False, True):
-        found = sorted(mapper(partial(explore, tight), starts), key=lambda solution: solution.value)
-        found = [each for each in found if tight or not model.collapsed(thinned, each.x)]
-        solved = list(mapper(partial(finish, tight), _finalists(found, n_units, bool(beta.size))))
-        solved = [each for each in solved if tight or not model.collapsed(full, each.x)]
-        if solved:
-            break
-    best = min(solved, key=lambda solution: solution.value)
-    collapsed = tight and bool((best.x[:n_psi] >= Bounds.of(model.limits(True)).upper).any())
-    unmixed = model.unmixed()
+    single_law, unmixed = None, model.unmixed()
     if unmixed is not None:
         x = np.append(unmixed, beta)
         with np.errstate(all="ignore"):
             value, _, hessian = objective(full, False, x)
-        if value <= best.value + 1e-10 and best.status != "max_iter":
-            best, collapsed = Solution(x, value, hessian, best.n_iter, "converged"), False
+        single_law = Solution(x, value, hessian, single.n_iter, "converged")
+
+    def mixes(solution: Solution) -> bool:
+        return single_law is None or not single_law.value <= solution.value + 1e-10 or solution.status == "max_iter"
+
+    # Collapsed solutions are passed over. If no real mixture is left, try again with the shapes capped.
+    starts, n_psi = model.starts(thinned, n_init, rng), len(model.limits(False))
+    for tight in (False, True):
+        explored = sorted(mapper(partial(explore, tight), starts), key=lambda solution: solution.value)
+        found = [each for each in explored if tight or not model.collapsed(thinned, each.x)]
+        finished = list(mapper(partial(finish, tight), _finalists(found, n_units, bool(beta.size))))
+        solved = [each for each in finished if tight or not model.collapsed(full, each.x)]
+        passed_over = len(found) < len(explored) or len(solved) < len(finished)
+        if not passed_over or any(map(mixes, solved)):
+            break
+    best = min(solved, key=lambda solution: solution.value)
+    collapsed = tight and bool((best.x[:n_psi] >= Bounds.of(model.limits(True)).upper).any())
+    if single_law is not None and not mixes(best):
+        best, collapsed = single_law, False
     return MixtureFit(best.x[:n_psi], best.x[n_psi:], best, collapsed, model.at_limit(best.x[:n_psi]))
 
 

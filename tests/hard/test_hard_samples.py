@@ -65,6 +65,8 @@ def test_a_fit_ends_well(estimator, recipe):
         (IsotonicHazard(trend=None, grid="auto"), Recipe(2, 7869, -7, 3, 2, features=1), "fitted"),
         # Rounding error in a sum over 300 million units.
         (MLIIBayesLognormal(), Recipe(300, 4987, 3, 4, 8, 0.3, True, 1.0, 0.0, "huge"), "fitted"),
+        # Every start either collapses or falls back to a single law.
+        (IGMixture(), Recipe(6, 3830, -2, 5, 3, inspected=1.0), "warned"),
         # Coefficients that run away before a second stage.
         (MLIIBayesIG(), Recipe(20, 5812, 12, -3, 0, 0.9, True, 1.0, 1.0, "counts", 3), "refused"),
         (MLIIBayesIG(), Recipe(40, 3523, -4, -3, 0, 0.6, True, 1.0, 1.0, "huge", 12), "refused"),
