@@ -56,7 +56,7 @@ class SameModel(MetaLifetimeEstimator):
         return estimator.predict_remaining_life(X, age=age, **options)
 
     def summary(self, **options: Any) -> pd.DataFrame:
-        """The wrapped estimator's own summary."""
+        """The wrapped estimator's own summary. Its intervals are that estimator's, not this wrapper's."""
         check_is_fitted(self)
         return summarise(self.estimator_, **options)
 

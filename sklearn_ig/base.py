@@ -119,8 +119,9 @@ class LifetimePredictionMixin(ABC):
 
     def _split_arguments(self, X: Any, values: Any, name: str) -> tuple[Any, Array]:
         """The fitted model, not an argument's shape, decides what a lone argument means."""
+        has_covariates = self._has_covariates()
         if values is None:
-            if self._has_covariates():
+            if has_covariates:
                 raise ValueError(f"This model was fitted with covariates, so it needs both `X` and `{name}`.")
             X, values = None, X
         if values is None:

@@ -113,6 +113,8 @@ def read_failures(column: Array, name: str, labels: Any, *, failed: Any = None, 
     raise LifetimeDataError(
         f"{name} has the values {listed}, and it is not clear which means failure. "
         "Name that label: `make_lifetimes(time, event, failed=...)`. All others then count as censored."
+        + " If these are counts, they go in `sample_weight`; if ages, in `time` or `upper=`."
+        * (len(uniques) > 3)
     )
 
 

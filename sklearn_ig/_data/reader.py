@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 from sklearn_ig._data.columns import as_column, read_numbers
 from sklearn_ig._data.parameters import MAX_FEATURES, check_cells
 from sklearn_ig._data.record import Lifetimes, plain, refuse_rows
-from sklearn_ig._data.target import TargetLayoutError, read_target
+from sklearn_ig._data.target import TargetLayoutError, looks_like_target, read_target
 from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError
 
@@ -46,6 +46,11 @@ def read_outcomes(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Lifet
 
 def read_training_data(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Lifetimes:
     """All that `fit` was given as one record. The features are noted on the estimator."""
+    if y is not None and looks_like_target(X) and not looks_like_target(y):
+        raise LifetimeDataError(
+            f"X has the columns of a target, {list(X.columns)}. For one sample with counts, call "
+            "`fit(y, sample_weight=counts)`. If they really are covariates, rename them."
+        )
     X, data = read_outcomes(X, y, sample_weight)
     if X is None:
         estimator.n_features_in_ = 0
@@ -97,6 +102,12 @@ def _read_weights(sample_weight: Any, data: Lifetimes) -> Array:
         "A weight is the number of units that the row stands for.",
         weight,
     )
+    name = str(getattr(sample_weight, "name", "")).strip().lower()
+    if name in ("event", "status", "failed", "censored") and data.exact.all() and set(np.unique(weight)) == {0, 1}:
+        raise LifetimeDataError(
+            f"sample_weight is the column {sample_weight.name!r}, which looks like event flags: as weights they would "
+            "drop the survivors. Pass `y = make_lifetimes(time, event)`. If they really are weights, rename the column."
+        )
     if not weight.any():
         raise LifetimeDataError(
             "Every sample_weight is zero, which leaves no units and no failures. Give some rows a weight."

@@ -82,8 +82,8 @@ def make_lifetimes(
     optional = {"event": event, "censored": censored, "upper": upper, "entry": entry, "degradation": degradation}
     given = {"time": time} | {name: values for name, values in optional.items() if values is not None}
     index = _shared_index(given)
-    n_rows = len(as_column(time, "time"))
-    for name in given.keys() & {"upper", "entry"}:
+    n_rows = len(as_column(upper, "upper") if np.ndim(time) == 0 and np.ndim(upper) else as_column(time, "time"))
+    for name in given.keys() & set(_AGES):
         if np.ndim(given[name]) == 0:
             given[name] = np.full(n_rows, given[name])
     columns = _read_columns(given, index, failed, time_unit)
@@ -98,6 +98,12 @@ def read_target(y: Any) -> Lifetimes:
     labels = y.index if isinstance(y, pd.DataFrame | pd.Series) else None
     given = _split_target(y)
     return _check_rows(_read_columns(given, labels), labels, _titles(given))
+
+
+def looks_like_target(X: Any) -> bool:
+    """Whether a table has the columns of a target, and no others."""
+    names = set(X.columns) if isinstance(X, pd.DataFrame) else set()
+    return "time" in names and len(names) > 1 and names <= set(_NAMES.values())
 
 
 def as_table(data: Lifetimes) -> pd.DataFrame:
@@ -242,11 +248,14 @@ def _check_rows(columns: dict[str, Array], labels: Any, titles: dict[str, str]) 
         upper = time if event is None else np.where(event, time, np.inf)
     if not (time.min() > 0 and time.max() < np.inf):
         _check_age(time, titles["time"], labels, "For a unit found failed at an inspection, give time 0 and `upper`.")
+        flags = len(columns) == 1 and bool(np.isin(time, (0, 1)).all())
         refuse_rows(
             upper == 0,
             labels,
             "A failure is at time 0",
-            "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
+            "If these 0s and 1s are event flags, join them to the times: `make_lifetimes(time, event)`. "
+            * flags
+            + "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
             "time 0 and give the age at that inspection: `make_lifetimes(time, upper=...)`.",
         )
     entry = columns.get("entry")

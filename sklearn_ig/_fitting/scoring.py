@@ -12,11 +12,11 @@ def log_likelihoods(law: LifetimeDistribution, data: Lifetimes) -> Array:
     result = np.zeros(len(data))
     rows = np.flatnonzero(data.exact)
     result[rows] = law._take(rows).logpdf(data.time[rows])
-    rows = np.flatnonzero(~data.exact)
-    result[rows] = law._take(rows).logsf(data.lower[rows])
-    rows = np.flatnonzero(data.interval & (result > -np.inf))
+    rows = np.flatnonzero(data.survived)
+    result[rows] = law._take(rows).logsf(data.time[rows])
+    rows = np.flatnonzero(data.interval)
     if rows.size:
-        result[rows] += law._take(rows).residual(data.lower[rows]).logcdf(data.upper[rows] - data.lower[rows])
+        result[rows] = law._take(rows)._log_between(data.lower[rows], data.upper[rows])
     rows = np.flatnonzero(data.truncated & (result > -np.inf))
     if rows.size:
         result[rows] -= law._take(rows).logsf(data.entry[rows])

@@ -176,6 +176,13 @@ class LifetimeDistribution(ABC):
     def _hazard(self, t: Array) -> Array:
         return np.exp(self._curves(t).log_hazard)
 
+    def _log_between(self, lower: Array, upper: Array) -> Array:
+        """The log probability of failure in (lower, upper], for flat arrays with one value a row."""
+        result = self.logsf(lower)
+        rows = np.flatnonzero(result > -np.inf)
+        result[rows] += self._take(rows).residual(lower[rows]).logcdf((upper - lower)[rows])
+        return result
+
     def _quantile(self, level: Array) -> Array:
         """Ages for one block of cumulative hazards, each above 0 and below the total."""
         shape = np.broadcast_shapes(self._batch_shape, level.shape)

@@ -53,6 +53,9 @@ class ByRow(LifetimeDistribution):
     def _logpdf(self, t: Array) -> Array:
         return self._each(lambda law, t: law._logpdf(t), t)[0]
 
+    def _log_between(self, lower: Array, upper: Array) -> Array:
+        return self._each(lambda law, rows: law._log_between(lower[rows], upper[rows]), np.arange(len(lower)))[0]
+
     def _limits(self) -> Limits:
         return Limits(*self._each(lambda law, _: law._limits(), 0.0, len(Limits._fields)))
 

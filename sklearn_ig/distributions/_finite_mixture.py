@@ -43,6 +43,11 @@ class FiniteMixture(LifetimeDistribution):
     def _sf(self, t: Array) -> Array:
         return np.minimum(sum(weight * law._sf(t) for weight, law in self._present()), 1.0)
 
+    def _log_between(self, lower: Array, upper: Array) -> Array:
+        # In the gap between two components, the mixture's own tails do not differ in any digit.
+        parts = [np.log(weight) + law._log_between(lower, upper) for weight, law in self._present()]
+        return log_sum_exp(np.array(parts), axis=0)
+
     def _limits(self) -> Limits:
         weights, laws = zip(*self._present(), strict=True)
         first, last, total, tail_index, _ = np.array([law._limits() for law in laws], dtype=float).T

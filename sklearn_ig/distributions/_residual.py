@@ -33,6 +33,9 @@ class Residual(Wrapper):
     def params(self) -> dict[str, Any]:
         return {**self.base.params, "age": self.age[()]}
 
+    def __repr__(self) -> str:
+        return f"{self.base!r}.residual(age={np.array2string(self.age, precision=6, threshold=6)})"
+
     @property
     def _steps(self) -> Array:
         steps = self.base._steps

@@ -55,6 +55,9 @@ class Stretched(Wrapper):
     def _hazard(self, t: Array) -> Array:
         return self.base._hazard(self._base_age(t)) / self.stretch
 
+    def _log_between(self, lower: Array, upper: Array) -> Array:
+        return self.base._log_between(self._base_age(lower) * (lower > 0), self._base_age(upper))
+
     def _limits(self) -> Limits:
         limits = self.base._limits()
         return limits._replace(

@@ -69,7 +69,10 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
         self._record_stretch(fit)
         setattr(self, f"{self._spread_name}_", float(spread))
 
-        given, likelihood, information = self._model(sample, float(spread), sample_median(sample))
+        median = sample_median(sample)
+        given, likelihood, information = self._model(sample, float(spread), median)
+        if self.prior_location is not None:
+            self._check_scale(self.prior_location, median)
         self.prior_location_ = float(likelihood.guess if self.prior_location is None else self.prior_location)
         self.prior_precision_ = float(information if self.prior_precision is None else self.prior_precision)
         result = fit_type_two(likelihood, self.prior_location_, self.prior_precision_, self.epsilon)
@@ -81,6 +84,17 @@ class _RobustBayes(IntervalMixin, StretchedEstimator):
                 f"the uniform prior's width. In that limit {1 - result.base_weight:.1%} of the posterior says that "
                 "units never fail. Rely on the lower bounds, or set epsilon=0.",
                 ConvergenceWarning,
+            )
+
+    def _check_scale(self, location: float, median: float) -> None:
+        """Catch a lifetime given in place of θ. A short test of long lives is usual, so the range leans that way."""
+        log_life, form = (location, "log(life)") if self._theta_lengthens_life else (-math.log(location), "1/life")
+        decades = (log_life - math.log(median)) / math.log(10)
+        if not -4 < decades < 8:
+            _warn(
+                f"prior_location={location:g} expects lives about 1e{decades:.0f} times those in the data. "
+                f"It is {form}, in the data's unit of time, not the life itself.",
+                UserWarning,
             )
 
     def _require_information(self, data: Lifetimes, spread: float | None) -> None:
@@ -149,6 +163,7 @@ class MLIIBayesIG(_RobustBayes):
         The prior probability that the normal part is wrong.
     shape : float, optional
         By default it is estimated and then held fixed, so bounds leave out its uncertainty.
+        Those on early quantiles are then far too narrow: use ``Profiled(IGMLE())`` for them.
     alpha : float, default=0
         Ridge penalty on the coefficients. Covariates stretch time by ``exp(x @ coef_)``; the
         coefficients come from the likelihood and are then held fixed.

@@ -78,6 +78,8 @@ def goodness_of_fit(
     True
     """
     check_integer(n_resamples, "n_resamples")
+    if (X is None or y is None) and getattr(estimator, "n_features_in_", 0) > 0:
+        raise ValueError("This model was fitted with covariates, so it needs both: `goodness_of_fit(model, X, y)`.")
     X, data = _one_row_a_unit(*read_outcomes(X, y, sample_weight))
     if isinstance(_innermost(estimator), WienerEMCensored) and data.degradation is not None:
         raise LifetimeDataError(

@@ -62,5 +62,6 @@ class Profiled(SameModel, IntervalMixin):
 def _check_profilable(estimator: Any) -> None:
     if not (isinstance(estimator, LikelihoodEstimator) and hasattr(estimator, "predict_interval")):
         raise ValueError(
-            f"Profiled takes IGMLE or WienerEMCensored(method='mmle'); got {estimator!r}. Use Bootstrapped."
+            f"Profiled takes IGMLE() or WienerEMCensored(method='mmle'); got {estimator!r}. "
+            "For other estimators, use Bootstrapped."
         )

@@ -166,7 +166,7 @@ class CalibrationDisplay(Display):
         unknown = np.count_nonzero(np.isnan(observed))
         self.predicted.append(predicted)
         self.observed.append(observed)
-        self.names.append(f"{name} ({unknown} not followed that long)" if unknown else name)
+        self.names.append(f"{name} ({unknown} of {len(observed)} groups not followed that long)" if unknown else name)
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``."""

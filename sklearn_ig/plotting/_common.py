@@ -43,7 +43,9 @@ def read_arguments(
 def require_points(data: Lifetimes | None, plot: str) -> Lifetimes:
     if data is None:
         raise ValueError(f"{plot} needs the lifetimes: pass y.")
-    remedy = "It needs exact or right-censored times. For a curve alone, leave y out."
+    remedy = (
+        "It needs exact or right-censored times. For intervals, use `inference.compare`, or SurvivalDisplay with no y."
+    )
     refuse_rows(data.interval, data.labels, f"{plot} cannot use an interval, as found", remedy)
     return data
 

@@ -72,8 +72,9 @@ class SurvivalDisplay(Display):
         """Plot a fitted estimator, pipeline or search.
 
         Up to 8 rows of `X` get a curve each, with a band if the estimator has ``predict_interval``
-        and `confidence` is not None. More rows get their mean curve, which is the one to hold
-        against Kaplan–Meier. `y` adds that curve and sets the range of `times`.
+        and `confidence` is not None. More rows get their mean curve. `y` adds Kaplan–Meier and sets
+        the range of `times`. Those two agree only if censoring does not depend on `X`: where each
+        stress level has its own stop time, plot one level at a time.
         """
         X, data, law = read_arguments(estimator, X, y, sample_weight)
         times, name = choose_times(times, data, law), name or name_of(estimator)

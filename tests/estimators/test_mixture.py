@@ -1,3 +1,4 @@
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,8 +6,8 @@ from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_ig import IGMLE, IGMixture, make_lifetimes
-from tests.support import columns, field_study, maximise, observe, row_logs, textbook_logpdf, textbook_sf
+from sklearn_ig import IGMLE, IGMixture, PerGroup, make_lifetimes
+from tests.support import columns, field_study, maximise, mp_sf, observe, row_logs, textbook_logpdf, textbook_sf
 
 
 def mixed_logs(data, weights, distance, drift, stretch=1.0):
@@ -162,3 +163,14 @@ def test_threads_change_nothing():
 def test_bad_options(options, words):
     with pytest.raises(ValueError, match=words):
         IGMixture(**options).fit([1.0, 2.0, 4.0])
+
+
+@pytest.mark.parametrize("per_group", [False, True])
+def test_an_interval_in_the_gap_between_components_is_scored(per_group):
+    life = np.concatenate([np.linspace(0.9, 1.1, 20), np.linspace(90, 110, 20)])
+    model, X = IGMixture().fit(life), np.zeros((40, 1))
+    parts = list(zip(model.weights_, np.sqrt(model.shapes_), np.sqrt(model.shapes_) / model.means_, strict=True))
+    with mp.workdps(2000):
+        expected = float(mp.log(sum(p * (mp_sf(8, d, v) - mp_sf(12, d, v)) for p, d, v in parts)))
+    model = PerGroup(IGMixture(), 0).fit(X, life) if per_group else model
+    assert model.score(X[:1], make_lifetimes([8], upper=[12])) == pytest.approx(expected, rel=1e-9)

@@ -88,6 +88,19 @@ def test_compare():
     assert row["concordance"] == pytest.approx(concordance_index(y[60:], law.median()))
 
 
+@pytest.mark.parametrize("scale", [1, 10**8])
+def test_compare_splits_the_units_behind_counts(scale):
+    y = ig.make_lifetimes([0, 200, 400, 600, 900], upper=[200, 400, 600, 900, np.inf])
+    counts = np.array([15, 42, 63, 50, 130])
+    models = {"known": IGMLE(mean=900, shape=1200), "free": IGMLE()}
+    table = compare(models, y, sample_weight=counts * scale)
+    logs = wiener_logs(y, np.sqrt(1200), np.sqrt(1200) / 900)
+    assert table.loc["known", "log_likelihood"] == pytest.approx(np.average(logs, weights=counts))
+    assert table.loc["known", "std_error"] == pytest.approx(stats.sem(logs.repeat(counts)) / np.sqrt(scale), rel=0.01)
+    repeated = cross_val_score(IGMLE(), y.loc[y.index.repeat(counts)], cv=KFold(5, shuffle=True, random_state=0))
+    assert table.loc["free", "log_likelihood"] == pytest.approx(repeated.mean(), abs=0.02)
+
+
 @pytest.mark.parametrize("mission", [20, 200, 900])
 def test_burn_in_against_a_fine_grid(mission):
     def survival(t):
