@@ -25,6 +25,8 @@ from sklearn_ig.exceptions import _warn
 _STIFFNESS = 100.0
 # A bound this far from the estimate, on the transformed scale, is the end of the range.
 _FAR = 60.0
+# Newton steps for one bound. It takes a few dozen unless the likelihood has no maximum.
+_BUDGET = 600
 
 
 def profile_bounds(
@@ -120,7 +122,7 @@ class _Profile:
         stride = min(self.error, 1 + 0.2 * abs(origin) * (self.quantity == "survival")) if finite else 1.0
         far = _FAR + 10 * abs(z) * stride if self.quantity == "quantile" else _FAR + 100 * abs(origin) + 1e3 * stride
         low, high = (-math.inf, self.estimate) if z < 0 else (self.estimate, math.inf)
-        trial, x, multiplier, firmness = origin + z * stride, best, 0.0, _STIFFNESS
+        trial, x, multiplier, firmness, steps = origin + z * stride, best, 0.0, _STIFFNESS, 0
         for _ in range(80):
             block = self._block(trial)
             slope = self._constraint(block, trial, x)[1]
@@ -129,7 +131,8 @@ class _Profile:
             objective = partial(self._augmented, block, trial, multiplier, stiffness)
             solution = minimize(objective, x, self.problem.bounds, 100, 1e-9 / n_units + 1e-15)
             miss = self._constraint(block, trial, solution.x)[0]
-            if not math.isfinite(solution.value + miss):
+            steps += solution.n_iter
+            if steps > _BUDGET or not math.isfinite(solution.value + miss):
                 break
             x, multiplier = solution.x, multiplier + stiffness * miss
             # The augmented minimum is a lower bound on the constrained one; `doubt` is about the gap.

@@ -6,7 +6,16 @@ from dataclasses import replace
 import pytest
 from hypothesis import HealthCheck, given, settings
 
-from sklearn_ig import IGMLE, IGMLPD, IGMixture, IsotonicHazard, MLIIBayesIG, MLIIBayesLognormal, WienerEMCensored
+from sklearn_ig import (
+    IGMLE,
+    IGMLPD,
+    IGMixture,
+    IsotonicHazard,
+    MLIIBayesIG,
+    MLIIBayesLognormal,
+    Profiled,
+    WienerEMCensored,
+)
 from tests.hard.outcomes import check_fit
 from tests.hard.samples import RECIPES, Recipe
 
@@ -32,6 +41,11 @@ ESTIMATORS = [
     IsotonicHazard(trend=None, grid="auto"),
     IsotonicHazard(method="graphical", grid=4),
     IsotonicHazard(method="watson-leadbetter", trend="decreasing"),
+    Profiled(IGMLE()),
+    IGMLE(shape=1.0),
+    IGMLE(mean=1.0),
+    IGMLPD(shape=1.0),
+    IGMLPD(mean=1.0),
 ]
 LONG = int(os.environ.get("HARD_SAMPLES", 0))
 
@@ -45,6 +59,10 @@ def try_recipe(estimator, recipe):
         recipe = replace(recipe, inspected=0.0, late=0.0, staggered=False)
     if method not in ("mle", "mmle") or measured:
         recipe = replace(recipe, features=int(measured))
+    if getattr(estimator, "mean", None) or getattr(estimator, "shape", None):
+        recipe = replace(recipe, log_unit=recipe.log_unit % 5 - 2)  # up to a hundred times off the fixed value
+    if isinstance(estimator, Profiled):  # around a fit with no maximum, each bound takes seconds to give up
+        recipe = replace(recipe, n=max(recipe.n, 20), features=min(recipe.features, 1))
     X, y, weight = recipe.draw(wear=isinstance(estimator, WienerEMCensored))
     return check_fit(estimator, X + X.max() / 2 + 1e-3 if measured else X, y, weight)
 
