@@ -143,8 +143,12 @@ class IsotonicHazard(BaseLifetimeEstimator):
         if data.X is not None:
             layout, exposure = self._fit_covariates(data, edges, clock, layout, arrange)
         hazards, log_likelihood = layout.fit(exposure)
-        if data.X is None and edges[0] == 0 and edges[-1] >= max(times[-1], data.time[-1]):
-            self.log_likelihood_ = log_likelihood
+        if edges[0] == 0 and edges[-1] >= max(times[-1], data.time[-1]):
+            if data.X is None:
+                self.log_likelihood_ = log_likelihood
+            elif not layout.sudden:
+                failed = (data.weight * data.exact) @ (data.X - self._centre_)
+                self.log_likelihood_ = log_likelihood + float(failed @ self.coef_)
         if layout.sudden:
             return np.append(edges, np.inf), np.append(hazards, np.inf), layout.closed_until
         return edges, hazards, layout.closed_until

@@ -49,6 +49,7 @@ def parallel():
     header("Job", "One worker", "Two workers")
     many, (_, small) = censored_sample(1_000_000, 10), censored_sample(300_000)
     groups = pd.DataFrame({"part": np.arange(300_000) // 30})
+    ig.PerGroup(ig.IGMLE(), "part", 2).fit(groups[:30_000], small[:30_000])  # starts the worker processes
     for name, fit in [
         ("`IGMLE`, 1,000,000 × 10", lambda n_jobs: ig.IGMLE(n_jobs=n_jobs).fit(*many)),
         (
