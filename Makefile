@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# The tests run in two processes; more BLAS threads would only compete with them.
-PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+# Where the work is already spread over processes or threads, BLAS threads would only compete with them.
+ONE_BLAS_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: demo test lint bench test-oldest
 
@@ -10,7 +10,7 @@ demo: $(VENV)/.has-demo
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/.has-test
-	$(PYTEST)
+	$(ONE_BLAS_THREAD) $(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -28,7 +28,7 @@ $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench
 	.venv-bench/bin/python -m tests.benchmarks.peers
-	.venv-bench/bin/python -m tests.benchmarks.scaling
+	$(ONE_BLAS_THREAD) .venv-bench/bin/python -m tests.benchmarks.scaling
 	.venv-bench/bin/python -m tests.benchmarks.out_of_core
 
 # The lowest versions that pyproject.toml admits. They need Python 3.11.

@@ -46,7 +46,8 @@ class IGMLE(LikelihoodEstimator):
     tol : float, default=1e-12
         Stop when a step would lower the objective by less than this.
     n_jobs : int, optional
-        Threads over blocks of rows. The result does not depend on it.
+        Threads over blocks of rows. The result does not depend on it. It saves time only if BLAS
+        is kept to one thread, as by ``OMP_NUM_THREADS=1``.
 
     Attributes
     ----------

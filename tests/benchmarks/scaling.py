@@ -1,6 +1,7 @@
 """How time and memory grow with the rows."""
 
 import warnings
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,12 @@ JOBS = [
 ]
 
 
+def small_and_large(small, large):
+    """Ten small fits against one large, in turns, so that both meet the same load on the machine."""
+    rounds = [(timeit(small, number=10) / 10, timeit(large, number=1)) for _ in range(3)]
+    return np.median(rounds, axis=0)
+
+
 def growth():
     header("Estimator", "Covariates", "Rows", "Fit", "Ten times the rows", "Time", "Memory")
     for estimator, n in JOBS:
@@ -30,7 +37,7 @@ def growth():
                 censored_sample(rows, n_features, mixed=isinstance(estimator, ig.IGMixture)) for rows in (n, 10 * n)
             ]
             calls = [lambda sample=sample, estimator=estimator: estimator.fit(*sample) for sample in samples]
-            times, memory = [best_time(call, 0.7)[0] for call in calls], [peak_memory(call) for call in calls]
+            times, memory = small_and_large(*calls), [peak_memory(call) for call in calls]
             ratios = (f"{large / small:.1f}×" for small, large in (times, memory))
             show(f"`{estimator}`", n_features, f"{n:,}", *map(duration, times), *ratios)
 
