@@ -114,7 +114,7 @@ class Lifetimes:
             self.entry[rows],
             self.weight[rows],
             None if self.degradation is None else self.degradation[rows],
-            None if self.X is None else self.X[rows] if isinstance(rows, slice) else self.X.take(rows, axis=0),
+            None if self.X is None else self.X[rows],
             labels[rows],
         )
 

@@ -1,6 +1,5 @@
 """Cells of time, with the failures and the time on test in each (Barlow and van Zwet, 1969)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,18 @@ from sklearn_ig.exceptions import LifetimeDataError
 def failures_first(data: Lifetimes) -> tuple[Lifetimes, int]:
     """The failures in order of time and then the survivors likewise; and the number of failures."""
     groups = [data.exact.nonzero()[0], data.survived.nonzero()[0]]
-    if data.X is None and not data.truncated.any() and (data.weight == data.weight[0]).all():
+    entry, weight, X = data.entry, data.weight, data.X
+    late, weighted = data.truncated.any(), (weight != weight[0]).any()
+    if X is None and not late and not weighted:
         # Nothing has to follow the times, and sorting values is several times faster than sorting rows.
         time = np.concatenate([np.sort(data.time[rows]) for rows in groups])
-        upper = time.copy()
-        upper[len(groups[0]) :] = np.inf
-        return replace(data, time=time, upper=upper, degradation=None, labels=None), len(groups[0])
-    return data._take(np.concatenate([rows[np.argsort(data.time[rows])] for rows in groups])), len(groups[0])
+    else:
+        order = np.concatenate([rows[np.argsort(data.time[rows])] for rows in groups])
+        time, X = data.time[order], None if X is None else X.take(order, axis=0)
+        entry, weight = entry[order] if late else entry, weight[order] if weighted else weight
+    upper = time.copy()
+    upper[len(groups[0]) :] = np.inf
+    return Lifetimes(time, upper, entry, weight, X=X), len(groups[0])
 
 
 def distinct_failures(data: Lifetimes, n_failed: int) -> tuple[Array, Array]:
