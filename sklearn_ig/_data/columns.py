@@ -110,11 +110,11 @@ def read_failures(column: Array, name: str, labels: Any, *, failed: Any = None, 
     for pair in _ANSWERS + _OUTCOMES:
         if set(found) <= set(pair):
             return rows_with(pair[0]) != (opposite and pair in _ANSWERS)
+    hint = " If these are counts, they go in `sample_weight`; if ages, in `time` or `upper=`."
     raise LifetimeDataError(
         f"{name} has the values {listed}, and it is not clear which means failure. "
         "Name that label: `make_lifetimes(time, event, failed=...)`. All others then count as censored."
-        + " If these are counts, they go in `sample_weight`; if ages, in `time` or `upper=`."
-        * (len(uniques) > 3)
+        + (hint if len(uniques) > 3 else "")
     )
 
 

@@ -86,8 +86,9 @@ def make_lifetimes(
     for name in given.keys() & set(_AGES):
         if np.ndim(given[name]) == 0:
             given[name] = np.full(n_rows, given[name])
-    columns = _read_columns(given, index, failed, time_unit)
-    _check_rows(columns, index, _titles(given))
+    titles = _titles(given)
+    columns = _read_columns(given, index, titles, failed, time_unit)
+    _check_rows(columns, index, titles)
     return pd.DataFrame(columns, index=index, copy=True)
 
 
@@ -97,7 +98,8 @@ def read_target(y: Any) -> Lifetimes:
         return replace(y, weight=np.ones(len(y)), X=None)
     labels = y.index if isinstance(y, pd.DataFrame | pd.Series) else None
     given = _split_target(y)
-    return _check_rows(_read_columns(given, labels), labels, _titles(given))
+    titles = _titles(given)
+    return _check_rows(_read_columns(given, labels, titles), labels, titles)
 
 
 def looks_like_target(X: Any) -> bool:
@@ -216,13 +218,13 @@ def _split_censored_data(y: Any) -> dict[str, Any]:
 
 
 def _read_columns(
-    given: dict[str, Any], labels: Any, failed: Any = None, time_unit: str | None = None
+    given: dict[str, Any], labels: Any, titles: dict[str, str], failed: Any = None, time_unit: str | None = None
 ) -> dict[str, Array]:
     raw = {name: as_column(values, name) for name, values in given.items()}
     if len({len(column) for column in raw.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in raw.items())
         raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each unit.")
-    columns, titles = {}, _titles(given)
+    columns = {}
     for name, column in raw.items():
         if name in _AGES:
             columns[name] = read_ages(column, titles[name], labels, time_unit)
@@ -248,16 +250,14 @@ def _check_rows(columns: dict[str, Array], labels: Any, titles: dict[str, str]) 
         upper = time if event is None else np.where(event, time, np.inf)
     if not (time.min() > 0 and time.max() < np.inf):
         _check_age(time, titles["time"], labels, "For a unit found failed at an inspection, give time 0 and `upper`.")
-        flags = len(columns) == 1 and bool(np.isin(time, (0, 1)).all())
-        refuse_rows(
-            upper == 0,
-            labels,
-            "A failure is at time 0",
-            "If these 0s and 1s are event flags, join them to the times: `make_lifetimes(time, event)`. "
-            * flags
-            + "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
-            "time 0 and give the age at that inspection: `make_lifetimes(time, upper=...)`.",
+        remedy = (
+            "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
+            "time 0 and give the age at that inspection: `make_lifetimes(time, upper=...)`."
         )
+        if len(columns) == 1 and np.isin(time, (0, 1)).all():
+            hint = "If these 0s and 1s are event flags, join them to the times: `make_lifetimes(time, event)`."
+            remedy = f"{hint} {remedy}"
+        refuse_rows(upper == 0, labels, "A failure is at time 0", remedy)
     entry = columns.get("entry")
     if entry is not None:
         _check_age(entry, titles["entry"], labels, "Give 0 for a unit observed from new.")

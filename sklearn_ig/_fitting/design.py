@@ -69,10 +69,10 @@ class Design:
     def rank(self) -> int:
         return self.basis.shape[1]
 
-    def scores(self, X: Array | None, n_rows: int = 1) -> Array:
-        """An array of shape (rank, n_rows)."""
+    def scores(self, X: Array | None) -> Array:
+        """An array of shape (rank, n_rows); no X is one average unit."""
         if X is None or self.rank == 0:
-            return np.zeros((self.rank, n_rows if X is None else len(X)))
+            return np.zeros((self.rank, 1 if X is None else len(X)))
         return self.basis.T @ (X - self.centre).T
 
     def ridge(self, alpha: float) -> Array:

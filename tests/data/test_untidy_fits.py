@@ -14,17 +14,9 @@ from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_ig as ig
 from sklearn_ig import make_lifetimes
+from tests.kinds import KINDS
 from tests.support import BASE, EVENTS, TIMES, field_study
 
-KINDS = [
-    ig.IGMLE,
-    ig.IGMLPD,
-    ig.MLIIBayesIG,
-    ig.MLIIBayesLognormal,
-    ig.WienerEMCensored,
-    ig.IGMixture,
-    ig.IsotonicHazard,
-]
 AGES = [1.0, 4.0, 12.0]
 pytestmark = pytest.mark.parametrize("kind", KINDS)
 
