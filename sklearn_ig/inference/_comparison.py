@@ -112,6 +112,8 @@ def _name(estimators: Any) -> dict[Any, Any]:
 
 
 def _make_folds(cv: Any, X: Any, data: Lifetimes, groups: Any) -> list[Fold]:
+    if isinstance(cv, Integral) and groups is not None:
+        raise ValueError("A number for cv would ignore `groups`. Pass a splitter that uses them, such as GroupKFold.")
     weight = data.weight
     if isinstance(cv, Integral) and weight.max() > 1 and (weight == np.round(weight)).all():
         return _deal_units(int(cv), data)

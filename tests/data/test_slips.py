@@ -20,6 +20,7 @@ X = np.arange(6.0)[:, None] % 4
         (lambda: ig.make_lifetimes(BASE["time"], [2, 5, 9, 4, 30, 1]), "counts, they go in `sample_weight`"),
         (lambda: goodness_of_fit(ig.IGMLE().fit(X, BASE), BASE), "needs both"),
         (lambda: compare(ig.IGMLE(), BASE), "list or a dict"),
+        (lambda: compare([ig.IGMLE()], BASE, groups=[1, 1, 2, 2, 3, 3]), "GroupKFold"),
     ],
 )
 def test_a_slip_is_refused(call, message):
