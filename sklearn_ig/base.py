@@ -20,10 +20,10 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_ig._data.chunks import Chunks, split_rows, thin_products
 from sklearn_ig._data.distributed import predict_by_partition, scores_by_partition, sum_by_partition
 from sklearn_ig._data.kinds import EVERY_KIND, RELEASED, Kind, admit, scored_by
+from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_cells
 from sklearn_ig._data.reader import count_rows, read_covariates, read_outcomes, read_training_data
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._data.slips import warn_of_label_order
 from sklearn_ig._data.tables import is_dask
 from sklearn_ig._data.tally import TalliedChunks, Tally
 from sklearn_ig._empirical.misfit import check_fit
@@ -136,7 +136,7 @@ class LifetimePredictionMixin(ABC):
 
     def predict_remaining_life(self, X: Table | None = None, *, age: ArrayLike) -> LifetimeDistribution:
         """The distribution of the life left at `age`: one number, or one for each row."""
-        warn_of_label_order(X=X, age=age)
+        warn_of_pairing(X=X, age=age)
         law = self.predict_distribution(X)
         return law.residual(_per_row(age, "age", law))
 

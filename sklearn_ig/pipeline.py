@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from sklearn_ig._data.slips import check_target_as_covariates, warn_of_label_order
+from sklearn_ig._data.pairing import as_checked, warn_of_pairing
+from sklearn_ig._data.slips import check_target_as_covariates
 from sklearn_ig._data.tables import is_dask, refuse_lazy
 from sklearn_ig._pickling import VersionedState
 from sklearn_ig._typing import Table, Target
@@ -100,7 +101,7 @@ def _check_before_transforming(X: Table | None, y: Target | None, sample_weight:
     refuse_lazy(X)
     refuse_lazy(y)
     check_target_as_covariates(X, y)
-    warn_of_label_order(X=X, y=y, sample_weight=sample_weight)
+    warn_of_pairing(X=X, y=y, sample_weight=sample_weight)
 
 
 def _of_last_step(name: str) -> Any:
@@ -149,6 +150,7 @@ class LifetimePipeline(VersionedState, Pipeline, Forwarding):
         """Fit the transformers in turn, and then the lifetime estimator."""
         if self._route().transformers:
             _check_before_transforming(X, y, sample_weight)
+            y = as_checked(y)
         if not sklearn.get_config()["enable_metadata_routing"]:
             return super().fit(X, y, **_step_weights(self, sample_weight), **params)
         self._hand_request_down("fit")
@@ -165,7 +167,8 @@ class LifetimePipeline(VersionedState, Pipeline, Forwarding):
         if is_dask(X):  # the transformers would load X apart from y
             return Forwarding.score(self, X, y, sample_weight, **params)
         if self._route().transformers:
-            warn_of_label_order(X=X, y=y, sample_weight=sample_weight)
+            warn_of_pairing(X=X, y=y, sample_weight=sample_weight)
+            y = as_checked(y)
         if sklearn.get_config()["enable_metadata_routing"]:
             self._hand_request_down("score")
             return super().score(X, y, sample_weight, **params)

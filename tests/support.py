@@ -1,6 +1,7 @@
 """Data and independent calculations that several test files use. Nothing here calls the code under test."""
 
 import json
+import re
 from pathlib import Path
 
 import mpmath as mp
@@ -15,6 +16,18 @@ BASE = pd.DataFrame({"time": np.array(TIMES, dtype=float), "event": np.array(EVE
 
 def reference(name):
     return json.loads((REFERENCE / f"{name}.json").read_text())
+
+
+def advice(message, containing):
+    """The first line of code in a message, between backticks, that has this text in it."""
+    lines = [line for line in re.findall(r"`([^`]+)`", str(message)) if containing in line]
+    assert lines, f"No code with {containing!r} in: {message}"
+    return lines[0]
+
+
+def follow(message, containing, **names):
+    """Run the code that a message suggests, with the user's variables `names`."""
+    return eval(advice(message, containing), {"pd": pd, "np": np} | names)
 
 
 def flip_signs(monkeypatch):

@@ -37,18 +37,6 @@ def as_column(values: Any, name: str) -> Array:
     return array
 
 
-def shared_index(given: dict[str, Any]) -> pd.Index | None:
-    """The index of the columns that have one, which must agree."""
-    indexes = [(name, values.index) for name, values in given.items() if isinstance(values, pd.Series)]
-    for name, index in indexes[1:]:
-        if not index.equals(indexes[0][1]):
-            raise LifetimeDataError(
-                f"`{indexes[0][0]}` and `{name}` have different indexes, so their rows may not match. Take "
-                "them from one DataFrame, or pass `.to_numpy()` to pair them by position."
-            )
-    return indexes[0][1] if indexes else None
-
-
 def read_numbers(column: Array, name: str, labels: Labels) -> Array:
     """Floats, with NaN for missing values. Text must be a plain number."""
     if column.dtype.kind in "fiu":

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_numbers, shared_index
+from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_numbers
+from sklearn_ig._data.pairing import note_reordering, positions_in, shared_index
 from sklearn_ig._data.path_columns import check_against_lifetimes, check_readings
 from sklearn_ig._data.readings import Readings
 from sklearn_ig._data.record import refuse_rows, refuse_units
 from sklearn_ig._data.target import read_columns_of
 from sklearn_ig.exceptions import LifetimeDataError, _warn
+
+_BY_UNIT = "Index it by unit: `lifetimes.set_axis(units)`."
 
 
 def make_paths(
@@ -44,7 +47,8 @@ def make_paths(
     Returns
     -------
     DataFrame
-        Indexed by the sorted labels, as ``log.groupby("unit").first()`` is. The columns
+        Indexed by the sorted labels, as ``log.groupby("unit").first()`` is. Text sorts as
+        cell1, cell10, cell2, so index `X` by unit too, and pass ``X.loc[y.index]``. The columns
         ``reading_times`` and ``readings`` hold one array a row, in order of time. The columns of
         `lifetimes` follow.
 
@@ -71,15 +75,15 @@ def make_paths(
     check_readings(rows, times, values, units)
     outcomes: dict[str, np.ndarray] = {}
     if lifetimes is not None:
-        table = _sorted_lifetimes(lifetimes, units)
-        rows, units = table.index.get_indexer(units)[rows], table.index
+        table = _sorted_lifetimes(lifetimes)
+        found = positions_in(table.index, units, "`lifetimes` has no row for the readings", _BY_UNIT, refuse_units)
+        rows, units = found[rows], table.index
         outcomes, data = read_columns_of(table)
     readings = Readings.in_order(rows=rows, times=times, values=values, n_rows=len(units))
     if lifetimes is not None:
         check_against_lifetimes(readings, data)
-    return pd.DataFrame(
-        readings.as_columns() | outcomes, index=units.set_names("unit") if units.nlevels == 1 else units
-    )
+    index = units.set_names("unit") if units.nlevels == 1 else units
+    return note_reordering(pd.DataFrame(readings.as_columns() | outcomes, index=index), rows)
 
 
 class _UnitOfEachReading:
@@ -119,17 +123,13 @@ def _warn_of_twins(units: pd.Index) -> None:
         seen[spelling] = label
 
 
-def _sorted_lifetimes(lifetimes: pd.DataFrame, units: pd.Index) -> pd.DataFrame:
-    remedy = "Index it by unit: `make_lifetimes(time, event).set_axis(labels)`."
+def _sorted_lifetimes(lifetimes: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(lifetimes, pd.DataFrame):
-        raise LifetimeDataError(f"lifetimes must be a pandas DataFrame; got {type(lifetimes).__name__}. {remedy}")
+        raise LifetimeDataError(f"lifetimes must be a pandas DataFrame; got {type(lifetimes).__name__}. {_BY_UNIT}")
     if "readings" in lifetimes.columns:
         raise LifetimeDataError("lifetimes already holds readings. Pass a table from `make_lifetimes`.")
     labels = lifetimes.index
     if labels.nlevels == 1:
-        refuse_rows(np.asarray(labels.isna()), None, "The label of a unit in `lifetimes` is missing", remedy)
+        refuse_rows(np.asarray(labels.isna()), None, "The label of a unit in `lifetimes` is missing", _BY_UNIT)
     refuse_units(labels.duplicated(), labels, "`lifetimes` has more than one row", "Keep one row a unit.")
-    examples = ", ".join(map(repr, labels[:3].tolist()))
-    problem = "`lifetimes` has no row for the readings"
-    refuse_units(labels.get_indexer(units) < 0, units, problem, f"Its own labels start {examples}. {remedy}")
     return lifetimes.iloc[np.argsort(pd.factorize(labels, sort=True)[0])]

@@ -10,8 +10,9 @@ from scipy.stats import CensoredData
 from sklearn_ig._data.columns import as_column, read_numbers
 from sklearn_ig._data.covariates import count_rows, read_covariates
 from sklearn_ig._data.kinds import LIFETIMES, Kind, admit, declared_by
+from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.record import Lifetimes, refuse_rows
-from sklearn_ig._data.slips import check_target_as_covariates, warn_of_label_order
+from sklearn_ig._data.slips import check_target_as_covariates
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._data.target import TargetLayoutError, read_target
 from sklearn_ig._typing import Array, Table, Target
@@ -55,7 +56,7 @@ def read_outcomes(
         )
     if sample_weight is not None:
         data = replace(data, weight=_read_weights(sample_weight, data))
-    warn_of_label_order(X=X, y=y, sample_weight=sample_weight)
+    warn_of_pairing(X=X, y=y, sample_weight=sample_weight)
     return X, admit(data, kinds, who)
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.stats import CensoredData
 from sklearn.exceptions import DataConversionWarning
 
-from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_failures, read_numbers, shared_index
+from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_failures, read_numbers
+from sklearn_ig._data.pairing import shared_index
 from sklearn_ig._data.path_columns import PATH_COLUMNS, check_against_lifetimes, read_path_columns
 from sklearn_ig._data.record import Labels, Lifetimes, refuse_rows
 from sklearn_ig._data.tables import as_pandas, column_names, refuse_lazy

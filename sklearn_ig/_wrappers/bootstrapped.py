@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 
 from sklearn_ig._data.kinds import EVERY_KIND
+from sklearn_ig._data.pairing import as_checked
 from sklearn_ig._data.parameters import check_integer, check_number
 from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes
@@ -110,7 +111,7 @@ class Bootstrapped(SameModel, IntervalMixin):
                 "A FrozenEstimator is never refitted, so every resample would agree and the bounds would have no "
                 "width. Pass the estimator itself; only transformers may be frozen."
             )
-        target: Any = X if y is None else y
+        target = as_checked(X if y is None else y)
         X, data = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)
         fitted = fit_clone(self.estimator, X, target, sample_weight)
         if any(isinstance(final, IsotonicHazard) and final._on_failure_grid() for final in unwrap(fitted).finals):

@@ -8,8 +8,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.kinds import EVERY_KIND
+from sklearn_ig._data.pairing import checked_options
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._data.slips import warn_of_option_order
 from sklearn_ig._typing import Array, Table, Target, Values
 from sklearn_ig._wrappers.route import Route
 from sklearn_ig.base import LifetimePredictionMixin, RowScores
@@ -71,7 +71,7 @@ class Forwarding(LifetimePredictionMixin):
         check_is_fitted(self)
         route = self._route()
         if route.transformers:  # which may lose the labels of X
-            warn_of_option_order(X, options)
+            options = checked_options(X, options)
         predictor, X = route.reach(X)
         return getattr(predictor, method)(X, *arguments, **options)
 

@@ -13,10 +13,10 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_ig._data.kinds import EVERY_KIND
+from sklearn_ig._data.pairing import as_checked, checked_options
 from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes, plain, refuse_rows
-from sklearn_ig._data.slips import warn_of_option_order
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.batch_problem import Samples
@@ -99,7 +99,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         if X is None or y is None:
             raise ValueError("PerGroup requires y to be passed, but the target y is None; and X with the groups.")
         data, X = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)[1], as_pandas(X)
-        covariates, groups = self._split(X)
+        (covariates, groups), y = self._split(X), as_checked(y)
         members, (fitter, data) = list(groups.values()), BatchFitter.prepare(self.estimator, covariates, data)
 
         def in_turn(some: list[Array]) -> Work:
@@ -129,8 +129,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
 
         A model of paths needs no `age`: it counts from each unit's last reading.
         """
-        given = options if age is None else options | {"age": age}
-        warn_of_option_order(X, given)
+        given = checked_options(X, options if age is None else options | {"age": age})
 
         def remaining(model: Any, part: Table | None, rows: Array) -> LifetimeDistribution:
             predictor, part = unwrap(model).reach(part)
@@ -146,7 +145,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
     ) -> tuple[Values, Values, Values]:
         """The mean and limits of future readings under each row's own model, with its `paths` and `confidence`."""
         X, times = self._split_arguments(X, times, "times")
-        warn_of_option_order(X, options)
+        options = checked_options(X, options)
 
         def readings(predictor: Any, part: Table | None, rows: Array) -> Array:
             found = predictor.predict_degradation(part, np.atleast_1d(times), **_for_rows(options, rows, count_rows(X)))

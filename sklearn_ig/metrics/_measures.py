@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._data.slips import warn_of_label_order
 from sklearn_ig._empirical.concordance import CONCORDANCE_KINDS, concordance
 from sklearn_ig._empirical.kaplan_meier import StepCurve
 from sklearn_ig._numerics.arrays import as_numbers, as_parameter, as_probabilities
@@ -38,7 +38,7 @@ def concordance_index(y: Target, predicted_time: ArrayLike, *, sample_weight: Ar
     predicted = as_numbers(predicted_time, "predicted_time")
     if predicted.shape != (len(data),):
         raise ValueError(f"predicted_time must have one value for each of {len(data)} rows; got {predicted.shape}.")
-    warn_of_label_order(y=y, predicted_time=predicted_time)
+    warn_of_pairing(y=y, predicted_time=predicted_time)
     return concordance(data, predicted)
 
 
@@ -180,5 +180,5 @@ def _read_curves(y: Target, n_rows: int, predicted_survival: ArrayLike, times: A
             f"{at.size} times; got shape {survival.shape}."
         )
     if survival.ndim > at.ndim:
-        warn_of_label_order(y=y, predicted_survival=predicted_survival)
+        warn_of_pairing(y=y, predicted_survival=predicted_survival)
     return survival.reshape(-1, at.size), at

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_choice, check_number
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._data.record import refuse_rows
-from sklearn_ig._data.slips import warn_of_label_order
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._numerics.arrays import as_numbers
 from sklearn_ig._typing import Array, Table
@@ -117,7 +117,7 @@ def forecast_failures(
         raise ValueError(f"confidence={confidence!r} is too near 0 or 1: the count's law is known to {ACCURACY:g}.")
     horizons = _read_horizons(horizon)
     X = as_pandas(X)
-    warn_of_label_order(X=X, age=age, count=count, limit=limit)
+    warn_of_pairing(X=X, age=age, count=count, limit=limit)
     predictor, law, inputs = _read_model(model, X)
     unknown = np.zeros(1, dtype=bool) if inputs is None else undetermined(model, X)
     fleet = _read_fleet(inputs, law, getattr(X, "index", None), unknown, age=age, count=count, limit=limit)

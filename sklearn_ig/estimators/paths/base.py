@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.chunks import Chunks
 from sklearn_ig._data.kinds import EVERY_KIND, LIFETIMES, Kind
+from sklearn_ig._data.pairing import as_checked, shared_index, warn_of_pairing
 from sklearn_ig._data.parameters import check_cells, check_flag, check_number
 from sklearn_ig._data.reader import count_rows, read_outcomes, read_training_data
 from sklearn_ig._data.readings import Readings
@@ -153,6 +154,8 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             if age is None:
                 raise ValueError("Say what is known of the units: their readings as `paths=`, their `age=`, or both.")
             return super().predict_remaining_life(X, age=age)
+        shared_index({"paths": paths, "age": age})
+        warn_of_pairing(paths=paths, age=age)
         units = self._in_service(X, paths)
         process, data, seen = self._paths_.process, units.steps.data, units.steps.last_times
         remedy = "Such a unit has no life left. Leave it out of `paths`."
@@ -163,8 +166,6 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
         refuse_units(passed, data.labels, "The last reading is at or past the threshold", remedy, seen)
         law, working = self._in_time(process.law(state), seen), np.maximum(seen, units.given.time)
         if age is not None:
-            if isinstance(age, pd.Series) and isinstance(paths, pd.DataFrame) and not age.index.equals(paths.index):
-                raise ValueError("`age` and `paths` have different labels. Align them first: `age.loc[paths.index]`.")
             given = _per_row(age, "age", law)
             early = np.asarray((given < working).reshape(len(seen), -1).any(axis=1))
             problem, remedy = "`age` is before the last reading or sighting", "Give a later age, or leave it out."
@@ -225,7 +226,8 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             new = np.zeros(1 if X is None else count_rows(X))
             given = Lifetimes(time=new, upper=new + np.inf, entry=new, weight=new + 1)
         else:
-            given = read_outcomes(X, paths, kinds=EVERY_KIND)[1]
+            warn_of_pairing(X=X, paths=paths)
+            given = read_outcomes(X, as_checked(paths), kinds=EVERY_KIND)[1]
             if given.readings is None:
                 raise LifetimeDataError("`paths` holds no readings. Build it with `make_paths(unit, time, reading)`.")
         steps = Steps(fit.process.prepare(replace(given, has_lifetimes=False)))

@@ -11,10 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.metaestimators import available_if
 
 from sklearn_ig._data.kinds import LIFETIMES
+from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_choice, check_number, check_solver, check_wear_range
 from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes, refuse_rows
-from sklearn_ig._data.slips import warn_of_label_order
 from sklearn_ig._likelihood.clock import Clock
 from sklearn_ig._likelihood.families import kernels
 from sklearn_ig._likelihood.families.inverse_gaussian import Wear, wear_parameters
@@ -266,7 +266,7 @@ class WienerEMCensored(LikelihoodEstimator):
         """
         if degradation is None:
             return super().predict_remaining_life(X, age=age)
-        warn_of_label_order(X=X, age=age, degradation=degradation)
+        warn_of_pairing(X=X, age=age, degradation=degradation)
         whole = self.predict_distribution(X)
         level = np.where(pd.isna(degradation), 0.0, degradation)
         age, level = _per_row(age, "age", whole), _per_row(level, "degradation", whole)

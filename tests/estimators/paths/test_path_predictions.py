@@ -92,7 +92,10 @@ def test_a_growing_unit_has_failed_when_its_reading_would_be_past_the_threshold(
         ({}, "`paths=`"),
         ({"paths": IN_SERVICE, "age": [70, 15]}, "before the last reading.*unit 'b'"),
         ({"paths": IN_SERVICE, "age": [70, 80, 90]}, "one for each of the 2 rows"),
-        ({"paths": IN_SERVICE, "age": IN_SERVICE[::-1].assign(age=70)["age"]}, "different labels"),
+        (
+            {"paths": IN_SERVICE, "age": IN_SERVICE[::-1].assign(age=70)["age"]},
+            r"different indexes.*age.loc\[paths.index\]",
+        ),
         ({"paths": make_paths(["z"], [5], [1.0])}, "at or past the threshold.*unit 'z'"),
         ({"paths": make_paths(["z", "z"], [5, 5], [0.1, 0.2])}, "repeated.*unit 'z'"),
         ({"paths": make_wear_paths(5, times=[10, 500], lifetimes=True, random_state=0)}, "holds a failure"),

@@ -1,0 +1,172 @@
+"""The one place that checks whether the rows of two arguments belong together.
+
+Rows are paired by position, as everywhere in scikit-learn. Labels serve to check that:
+
+- `shared_index` refuses columns of one table whose labels differ;
+- `warn_of_pairing` warns of tables whose labels contradict the positions, or leave them in doubt;
+- `positions_in` is for the few arguments that are looked up by label.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_ig._data.record import plain, refuse_rows
+from sklearn_ig._data.tables import column_names, is_dask
+from sklearn_ig._typing import Array
+from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
+
+# Keys of a table's `attrs`, which pandas hands on to any selection of its rows.
+_REORDERED, _CHECKED = "units_reordered", "pairing_checked"
+_DIGITS = re.compile(r"(\d+)", re.ASCII)
+
+
+def is_unlabelled(index: pd.Index) -> bool:
+    """Whether these are the positions that pandas gives to rows without labels."""
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+
+
+def shared_index(given: dict[str, Any]) -> pd.Index | None:
+    """The index of the arguments that have one, which must agree."""
+    tables = [(name, value.index) for name, value in given.items() if isinstance(value, pd.Series | pd.DataFrame)]
+    if not tables:
+        return None
+    (first, labels), *others = tables
+    for name, index in others:
+        if not index.equals(labels):
+            by_label = f"pair them by label with `{name}.loc[{first}.index]`"
+            raise LifetimeDataError(
+                f"`{first}` and `{name}` have different indexes, so their rows may not match. Either "
+                f"{by_label if index.is_unique and labels.isin(index).all() else 'take them from one DataFrame'}, "
+                f"or pair them by position with `{name}.to_numpy()`."
+            )
+    return labels
+
+
+def positions_in(
+    labels: pd.Index, wanted: pd.Index, problem: str, remedy: str, refuse: Callable[..., None] = refuse_rows
+) -> Array:
+    """Where each of `wanted` stands among `labels`, which are unique. One that is not there is an error."""
+    found = labels.get_indexer(wanted)
+    refuse(found < 0, wanted, problem, f"Its own labels start {_start_of(labels)}. {remedy}")
+    return found
+
+
+def note_reordering(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
+    """Record on a table of sorted units that the log, whose readings are of its `rows`, had them in another order."""
+    if (np.diff(pd.unique(rows)) < 0).any():
+        table.attrs[_REORDERED] = len(table)
+    return table
+
+
+def as_checked(table: Any) -> Any:
+    """A view of `table` whose pairing is not checked again, for use after its partners have lost their labels."""
+    if not _is_of_units(table):
+        return table
+    view = table.copy(deep=False)
+    view.attrs = {**table.attrs, _CHECKED: True}
+    return view
+
+
+def warn_of_pairing(**arguments: Any) -> None:
+    """Check the arguments that have a value for each row against the main one: `paths`, `y` or the first."""
+    tables = [name for name, value in arguments.items() if isinstance(value, pd.DataFrame | pd.Series)]
+    if not tables or _refitting.get():
+        return
+    main = next((name for name in ("paths", "y") if name in tables), tables[0])
+    table = arguments[main]
+    if table.attrs.get(_CHECKED) or len(table) < 2:
+        return
+    for name, value in arguments.items():
+        if name == main or _length(value) != len(table):
+            continue
+        index = value.index if name in tables else None
+        if index is not None and index.equals(table.index):
+            continue
+        # Whole numbers may be mere positions. Other labels beside a table of units name units.
+        names_units = index is not None and _is_of_units(table) and index.dtype.kind not in "iu"
+        if index is not None and (names_units or (index.isin(table.index).all() and table.index.isin(index).all())):
+            _warn_of_other_order(name, index, main, table.index)
+        elif _is_of_units(table) and not is_unlabelled(table.index):
+            _warn_if_in_doubt(name, value, main, table)
+
+
+def checked_options(X: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Check the options of a prediction that have a value for each row, before `X` is split or transformed."""
+    warn_of_pairing(X=X, **options)
+    return {name: as_checked(value) for name, value in options.items()}
+
+
+def warn_of_unconfirmed_order(name: str, main: str, labels: pd.Index, remedy: str) -> None:
+    """For an argument that has no labels, beside one whose rows are not in the order that a reader would expect."""
+    _warn(
+        f"The rows of {name} are paired by position with those of {main}, which start {_start_of(labels)}, and "
+        f"nothing confirms that {name} is in that order. {remedy}",
+        UserWarning,
+    )
+
+
+def _start_of(labels: pd.Index) -> str:
+    return ", ".join(repr(plain(label)) for label in labels[:3])
+
+
+def _length(value: Any) -> int | None:
+    if isinstance(value, list | tuple):
+        return len(value)
+    return None if is_dask(value) else next(iter(getattr(value, "shape", ())), None)
+
+
+def _is_of_units(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) and "readings" in column_names(table)
+
+
+def _warn_of_other_order(name: str, index: pd.Index, main: str, labels: pd.Index) -> None:
+    pairs = enumerate(zip(index, labels, strict=True))
+    row = next((row for row, (own, other) in pairs if repr(own) != repr(other)), None)
+    if row is not None:
+        _warn(
+            f"The labels of {name} are not in the order of those of {main}: at position {row} they are "
+            f"{plain(index[row])!r} and {plain(labels[row])!r}. Rows are paired by position, not by label. To "
+            f"pair them by label, pass `{name}.loc[{main}.index]`; if the positions are right, pass "
+            f"`{name}.set_axis({main}.index)`.",
+            UserWarning,
+        )
+
+
+def _warn_if_in_doubt(name: str, value: Any, main: str, table: pd.DataFrame) -> None:
+    """`make_paths` sorts its units, and `value`, which is not indexed by them, may follow another order."""
+    labels = table.index
+    columns = value.items() if isinstance(value, pd.DataFrame) and labels.nlevels == 1 else ()
+    # A column of numbers could be a covariate that happens to hold the same values.
+    key = next((key for key, column in columns if column.dtype.kind == "O" and labels.isin(column).all()), None)
+    if key is not None:
+        in_doubt = value[key].tolist() != labels.tolist()
+        remedy = f"To pair them by label, pass `{name}.set_index({key!r}, drop=False).loc[{main}.index]`."
+    else:
+        # An index that is neither the units nor positions has come from the log, as by `drop_duplicates`.
+        from_log = isinstance(value, pd.DataFrame | pd.Series) and not is_unlabelled(value.index)
+        in_doubt = not _has_obvious_order(table) or (from_log and table.attrs.get(_REORDERED) == len(table))
+        kind = "pd.DataFrame" if np.ndim(value) == 2 else "pd.Series"
+        labelled = name if isinstance(value, pd.DataFrame | pd.Series) else f"{kind}({name})"
+        remedy = (
+            f"Pass `{labelled}.set_axis(units).loc[{main}.index]`, where `units` names the unit of each row of {name}. "
+            f"If the positions are right, pass `{main}.reset_index(drop=True)`."
+        )
+    if in_doubt:
+        warn_of_unconfirmed_order(name, main, labels, remedy)
+
+
+def _has_obvious_order(table: pd.DataFrame) -> bool:
+    """Whether sorting leaves the labels as a reader would list them: by their numbers, or else as the log did."""
+    if table.index.dtype.kind != "O":
+        return True
+    labels = [str(label) for label in table.index]
+    parts = [_DIGITS.split(label) for label in labels]
+    natural = [[int(part) if odd % 2 else part for odd, part in enumerate(each)] for each in parts]
+    by_number = sorted(range(len(labels)), key=natural.__getitem__)
+    if table.index.nlevels == 1 and by_number not in (list(range(len(labels))), np.argsort(labels).tolist()):
+        return False
+    return _REORDERED not in table.attrs or len({tuple(each[::2]) for each in parts}) == 1

@@ -1,0 +1,107 @@
+"""Rows are paired by position. Labels that contradict that, or leave it in doubt, give a warning."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.model_selection import cross_val_score, train_test_split
+from sklearn.preprocessing import StandardScaler
+
+import sklearn_ig as ig
+from sklearn_ig.inference import compare
+from tests.support import follow
+
+ENERGY = 0.5
+
+
+def wear_log(units):
+    """Four units at each of three temperatures, in the order of `units`."""
+    rng, hours = np.random.default_rng(0), np.arange(10, 210, 10)
+    inverse_kt = 11604.5 / (np.repeat([60, 80, 100], 4) + 273.15)
+    clock = hours * np.exp(-ENERGY * (inverse_kt - inverse_kt.mean()))[:, None]
+    steps = np.diff(clock, prepend=0)
+    wear = np.cumsum(rng.normal(0.01, 0.0005, (12, 1)) * steps + rng.normal(0, 0.01 * np.sqrt(steps)), axis=1)
+    columns = {"cell": np.repeat(units, 20), "hours": np.tile(hours, 12), "stress": np.repeat(inverse_kt, 20)}
+    log = pd.DataFrame(columns | {"wear": wear.ravel()})
+    return log, ig.make_paths(log["cell"], log["hours"], log["wear"])
+
+
+CELLS = [f"cell{number}" for number in range(1, 13)]
+MODEL = ig.WienerPaths(threshold=10, noise=False)
+LOG, Y = wear_log(CELLS)
+BY_UNIT = LOG.groupby("cell")[["stress"]].first()
+
+
+def doubts(call):
+    """The messages of the plain warnings that a call gives."""
+    with pytest.warns(UserWarning) as caught:
+        call()
+    return [str(each.message) for each in caught if each.category is UserWarning]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [lambda X: X, lambda X: X.reset_index(drop=True), np.asarray, lambda X: X.to_numpy().tolist()],
+    ids=["log's rows", "positions", "array", "list"],
+)
+@pytest.mark.parametrize("units", [CELLS, list("qwertyuiopas")], ids=["numbered", "named"])
+def test_covariates_in_the_order_of_the_log(units, form):
+    log, y = wear_log(units)
+    X = form(log.drop_duplicates("cell")[["stress"]])
+    (message,) = doubts(lambda: MODEL.fit(X, y))
+    assert "nothing confirms that X is in that order" in message
+    assert MODEL.fit(follow(message, "set_axis", X=X, y=y, units=units), y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+    in_order = BY_UNIT.to_numpy() if units == CELLS else log.groupby("cell")[["stress"]].first().to_numpy()
+    assert MODEL.fit(in_order, follow(message, "reset_index", y=y)).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+
+
+def test_numbered_units_that_the_log_has_in_another_order():
+    log, y = wear_log([7, 3, 11, 1, 12, 5, 2, 9, 4, 10, 8, 6])
+    assert len(doubts(lambda: MODEL.fit(log.drop_duplicates("cell")[["stress"]], y))) == 1
+    assert MODEL.fit(log.groupby("cell")[["stress"]].first().to_numpy(), y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+
+
+def test_a_column_of_labels_confirms_the_order_or_pairs_the_rows():
+    model = ig.make_pipeline(make_column_transformer((StandardScaler(with_std=False), ["stress"])), MODEL)
+    X = LOG.drop_duplicates("cell")
+    (message,) = doubts(lambda: model.fit(X, Y))
+    for right in (follow(message, "set_index", X=X, y=Y), LOG.groupby("cell", as_index=False).first()):
+        assert model.fit(right, Y)[-1].coef_[0] == pytest.approx(ENERGY, abs=0.03)
+
+
+def test_the_doubt_survives_a_split():
+    X, _, y, _ = train_test_split(LOG.drop_duplicates("cell")[["stress"]], Y, test_size=2, random_state=0)
+    assert len(doubts(lambda: MODEL.fit(X, y))) == 1
+
+
+@pytest.mark.parametrize("units", [range(12), [f"u{number:02}" for number in range(12)]])
+def test_an_obvious_order_needs_no_labels(units):
+    log = wear_log(list(units))[0].sample(frac=1, random_state=0)
+    y = ig.make_paths(log["cell"], log["hours"], log["wear"])
+    X = log.groupby("cell")[["stress"]].first().to_numpy()
+    assert MODEL.fit(X, y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        MODEL,
+        ig.make_pipeline(StandardScaler(), MODEL),
+        ig.Bootstrapped(ig.make_pipeline(StandardScaler(), MODEL), n_resamples=3, random_state=0),
+        ig.PerGroup(ig.make_pipeline(StandardScaler(), MODEL), by="site"),
+    ],
+    ids=["alone", "pipeline", "bootstrap", "groups"],
+)
+def test_labels_confirm_the_order_through_every_wrapper(model):
+    X = BY_UNIT.assign(site=1) if isinstance(model, ig.PerGroup) else BY_UNIT
+    weight, age = pd.Series(2.0, index=Y.index), pd.Series(200.0, index=Y.index)
+    model.fit(X, Y, sample_weight=weight)
+    assert np.isfinite(model.score(X, Y, sample_weight=weight))
+    assert (model.predict_remaining_life(X, paths=Y, age=age).median() > 0).all()
+    assert np.isfinite(cross_val_score(model, X, Y, cv=2)).all()
+    assert np.isfinite(compare([model], X, Y, cv=2, sample_weight=weight)["log_likelihood"]).all()
+    (message,) = doubts(lambda: model.predict_remaining_life(X, paths=Y, age=age.to_numpy()))
+    assert "rows of age" in message
+    (message,) = doubts(lambda: model.predict_remaining_life(X.reset_index(drop=True), paths=Y))
+    assert "rows of X are paired by position with those of paths" in message
+    assert "rows of sample_weight" in doubts(lambda: model.fit(X, Y, sample_weight=weight.tolist()))[0]
