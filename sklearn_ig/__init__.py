@@ -13,9 +13,9 @@ from sklearn_ig import (
     planning,
     plotting,
 )
+from sklearn_ig._data.charts.lifetimes import make_warranty_lifetimes
 from sklearn_ig._data.paths import make_paths
 from sklearn_ig._data.target import make_lifetimes
-from sklearn_ig._data.warranty import make_warranty_lifetimes
 from sklearn_ig._old_names import answer_to_old_names
 from sklearn_ig._pickling import save_under_public_names
 from sklearn_ig._wrappers.bootstrapped import Bootstrapped

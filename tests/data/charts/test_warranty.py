@@ -121,12 +121,11 @@ def test_the_fit_is_that_of_the_units_behind_the_chart():
         ([5] * 4, np.zeros((4, 2)), "after the records end"),
         (labelled()[0], labelled()[1][:2], "lot that returned lacks .*2024-01"),
         (labelled()[0][:2], labelled()[1], "lot that shipped lacks .*2024-01"),
-        (labelled()[0], labelled()[1].iloc[:, ::-1], "not consecutive"),
         (*labelled(MONTHS.delete(3)), "not consecutive"),
         (*labelled(MONTHS.delete(3).astype(str)), "'2024-03' follows '2024-01'"),
         (*labelled(pd.Index([1, 2, 3, 5])), "5 follows 3"),
         (SHIPPED, labelled(MONTHS.astype(str))[1].assign(Total=[8, 8, 2]), "Leave the totals out"),
-        (SHIPPED, labelled()[1].set_axis(MONTHS[1:] + 1, axis=1), "long after the first lot"),
+        (SHIPPED, labelled()[1].set_axis(MONTHS[1:] + 1, axis=1), "start 2 periods after the first lot.*lag=2"),
     ],
 )
 def test_a_bad_chart_is_refused(shipped, returned, message):

@@ -1,0 +1,1 @@
+"""Warranty charts: shipments by lot, and returns by lot and period."""
