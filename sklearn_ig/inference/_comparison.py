@@ -144,18 +144,19 @@ def _rank(names: list[Any], assessed: dict[Any, _Assessment], data: Lifetimes, f
     counted = next(iter(assessed.values())).counted
     # However many folds test a row, its units count once.
     weight = (shares * data.weight[rows])[counted] / np.bincount(rows, shares)[rows[counted]]
-    table = pd.DataFrame(np.nan, pd.Index(names, name="estimator"), _COLUMNS)
-    for name, own in assessed.items():
-        table.loc[name, _COLUMNS[:4]] = [*_mean_and_error(own.logs[counted], weight), own.concordance, own.aic]
+    values = np.full((len(names), len(_COLUMNS)), np.nan)
+    for line, name in zip(values, names, strict=True):
+        if (own := assessed.get(name)) is not None:
+            line[:4] = *_mean_and_error(own.logs[counted], weight), own.concordance, own.aic
     # Scores that differ by rounding alone keep the order in which they were given.
-    scores = table["log_likelihood"].to_numpy()
+    scores = values[:, 0]
     first_like = np.isclose(scores[:, None], scores, rtol=0, atol=_TIE, equal_nan=True).argmax(axis=1)
-    table = table.iloc[np.argsort(-scores[first_like], kind="stable")]
-    for name, own in assessed.items():
-        with np.errstate(invalid="ignore"):
-            gap = (own.logs - assessed[table.index[0]].logs)[counted]
-            table.loc[name, _COLUMNS[4:]] = _mean_and_error(gap, weight)
-    return table
+    order = np.argsort(-scores[first_like], kind="stable")
+    for line, name in zip(values, names, strict=True):
+        if name in assessed:
+            with np.errstate(invalid="ignore"):
+                line[4:] = _mean_and_error((assessed[name].logs - assessed[names[order[0]]].logs)[counted], weight)
+    return pd.DataFrame(values, pd.Index(names, name="estimator", tupleize_cols=False), _COLUMNS).iloc[order]
 
 
 def _refuse_mixed_scores(assessed: dict[Any, _Assessment]) -> None:

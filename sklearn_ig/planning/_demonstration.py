@@ -1,9 +1,11 @@
 """How many units to test, and for how long, to show a reliability."""
 
 import bisect
-from typing import NamedTuple
+import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import betaincc, betaincinv
 from sklearn.base import BaseEstimator
 
@@ -12,13 +14,14 @@ from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.planning._one_law import one_law
 
 _MOST_UNITS = 10**12
+_HOUR = pd.Timedelta(hours=1)
 
 
 class Demonstration(NamedTuple):
     """The result of :func:`plan_demonstration`."""
 
     n_units: int
-    duration: float | None
+    duration: float | pd.Timedelta | None
 
 
 def plan_demonstration(
@@ -27,8 +30,8 @@ def plan_demonstration(
     *,
     failures: int = 0,
     distribution: LifetimeDistribution | BaseEstimator | None = None,
-    mission: float | None = None,
-    duration: float | None = None,
+    mission: float | datetime.timedelta | None = None,
+    duration: float | datetime.timedelta | None = None,
     n_units: int | None = None,
 ) -> Demonstration:
     """The smallest test that, if it is passed, shows a reliability with a given confidence.
@@ -46,9 +49,9 @@ def plan_demonstration(
     distribution : LifetimeDistribution or fitted estimator, optional
         The law up to a stretch of time: its scale is ignored, and its form is taken as known.
         It is needed only for a test that is longer or shorter than the mission.
-    mission : float, optional
+    mission : float or timedelta, optional
         The age at which the reliability must hold.
-    duration : float, optional
+    duration : float or timedelta, optional
         How long each unit runs; by default the mission. The number of units is then found.
     n_units : int, optional
         In place of `duration`, which is then found.
@@ -56,8 +59,8 @@ def plan_demonstration(
     Returns
     -------
     n_units : int
-    duration : float or None
-        None if no mission was given: the units then run for one mission, however long that is.
+    duration : float, Timedelta or None
+        In the form of `mission`. None if no mission was given: the units then run for one mission.
 
     Examples
     --------
@@ -71,6 +74,26 @@ def plan_demonstration(
     >>> round(plan_demonstration(0.9, 0.95, distribution=law, mission=1000, n_units=10).duration)
     1344
     """
+    spans = [each for each in (mission, duration) if each is not None]
+    is_timedelta = [isinstance(each, datetime.timedelta | np.timedelta64) for each in spans]
+    if not any(is_timedelta):
+        return _plan(reliability, confidence, failures, distribution, mission, duration, n_units)
+    if not all(is_timedelta):
+        raise ValueError("Give `mission` and `duration` both as timedeltas, or both as numbers in one unit of time.")
+    hours = [None if each is None else pd.Timedelta(each) / _HOUR for each in (mission, duration)]
+    needed, length = _plan(reliability, confidence, failures, distribution, hours[0], hours[1], n_units)
+    return Demonstration(n_units=needed, duration=pd.Timedelta(spans[-1]) if n_units is None else length * _HOUR)
+
+
+def _plan(
+    reliability: float,
+    confidence: float,
+    failures: int,
+    distribution: Any,
+    mission: Any,
+    duration: Any,
+    n_units: int | None,
+) -> Demonstration:
     check_number(reliability, "reliability", 0, 1)
     check_number(confidence, "confidence", 0, 1)
     check_integer(failures, "failures", 0)

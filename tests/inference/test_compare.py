@@ -121,3 +121,9 @@ def test_a_tie_goes_to_the_first_given():
     models = [("a", IGMLE(mean=7, shape=9)), ("b", IGMLE(mean=7, shape=9 + 1e-9)), ("worse", IGMLE(mean=7, shape=1))]
     assert list(compare(models, [2, 3, 5, 7, 11], cv=2).index) == ["a", "b", "worse"]
     assert list(compare(models[::-1], [2, 3, 5, 7, 11], cv=2).index) == ["b", "a", "worse"]
+
+
+def test_names_may_be_tuples():
+    table = compare({("shape", 50): IGMLE(shape=50), ("shape", None): IGMLE()}, [1, 2, 3, 5, 8, 13, 21, 34], cv=2)
+    assert list(table.index) == [("shape", None), ("shape", 50)]
+    assert table["difference"].iloc[0] == 0 > table["difference"].iloc[1]

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from sklearn_ig import IGMLE
-from sklearn_ig.distributions import InverseGaussian
+from sklearn_ig.distributions import InverseGaussian, Weibull
 from sklearn_ig.planning import plan_demonstration
 
 LAW = {"distribution": InverseGaussian(3, 12), "mission": 1000}
@@ -67,3 +68,14 @@ def test_a_fitted_model_gives_its_form():
 def test_senseless_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         plan_demonstration(**{"reliability": 0.9, "confidence": 0.95, **options})
+
+
+@pytest.mark.parametrize("form", [pd.Timedelta, pd.Timedelta.to_pytimedelta, pd.Timedelta.to_timedelta64])
+def test_a_mission_as_a_timedelta(form):
+    """For an exponential life, the units' total time decides: n·t/mission = log(0.05)/log(0.9) = 28.43."""
+    plan = {"distribution": Weibull(shape=1, scale=1), "mission": form(pd.Timedelta(days=100))}
+    assert plan_demonstration(0.9, 0.95, duration=form(pd.Timedelta(days=200)), **plan) == (15, pd.Timedelta(days=200))
+    days = plan_demonstration(0.9, 0.95, n_units=10, **plan).duration / pd.Timedelta(days=1)
+    assert days == pytest.approx(10 * np.log(0.05) / np.log(0.9))
+    with pytest.raises(ValueError, match="both as timedeltas"):
+        plan_demonstration(0.9, 0.95, duration=200, **plan)
