@@ -12,13 +12,22 @@ import pandas as pd
 from sklearn_ig._data.record import Labels, plain, refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._typing import Array
-from sklearn_ig.exceptions import LifetimeDataError
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
-# Pairs of labels as (true, false). A column must keep to one pair: beside "true", an "F" is
-# no failure. Answers depend on the column's question; outcomes mean the same in any column.
-_ANSWERS = [(1.0, 0.0), ("true", "false"), ("yes", "no")]
-_OUTCOMES = [("failed", "censored"), ("failure", "suspension"), ("f", "s")]
+# Labels as (true, false). A column must keep to one pair: beside "true", an "F" is no failure.
+# Answers depend on the column's question; outcomes mean the same in any column.
+_ANSWERS: list[tuple[set[Any], set[Any]]] = [({1.0}, {0.0}), ({"true"}, {"false"}), ({"yes"}, {"no"})]
+_OUTCOMES = [
+    ({"failed", "failure", "fail"}, {"censored", "suspended", "suspension", "survived", "survivor"}),
+    ({"f"}, {"s"}),
+]
+_SURVIVAL_WORDS = re.compile(
+    r"(?<!un)(?<!not[ _])(cens|susp)|surviv|alive|run.?out|running|working|(?<!out.of.)service|intact|(?<!in)active"
+    r"|^ok$|^(not?[ _]|un)(fail|event|broke)",
+    re.IGNORECASE,
+)
+_FAILURE_WORDS = re.compile(r"(?<!^no[ _])(?<!^not[ _])(?<!^un)(event|fail|dea[dt]|died|broke)", re.IGNORECASE)
 
 
 def as_column(values: Any, name: str) -> Array:
@@ -79,8 +88,8 @@ def read_ages(column: Array, name: str, labels: Labels, time_unit: str | None) -
         return read_numbers(column, name, labels)
     if time_unit is None:
         raise LifetimeDataError(
-            f"{name} holds timedeltas. Say which unit to count them in: "
-            "`make_lifetimes(time, event, time_unit='h')`, or 'D' for days."
+            f"{name} holds timedeltas. Say which unit to count them in, with `time_unit='h'`, or 'D' for days, as in "
+            "`make_lifetimes(time, event, time_unit='h')`."
         )
     try:
         unit = pd.Timedelta(1, unit=time_unit)
@@ -108,8 +117,8 @@ def read_failures(column: Array, name: str, labels: Labels, *, failed: Any = Non
     refuse_rows(missing, labels, f"{name} is missing (NaN or blank)", remedy)
     listed = ", ".join(repr(plain(value)) for value in uniques[:10]) + (", ..." if len(uniques) > 10 else "")
 
-    def rows_with(label: Any) -> Array:
-        return np.array([each == label for each in found], dtype=bool)[codes]
+    def rows_with(labels: set[Any]) -> Array:
+        return np.array([each in labels for each in found], dtype=bool)[codes]
 
     if failed is not None:
         if np.ndim(failed) != 0:
@@ -119,16 +128,40 @@ def read_failures(column: Array, name: str, labels: Labels, *, failed: Any = Non
             )
         if _as_label(failed) not in found:
             raise LifetimeDataError(f"failed={failed!r} never occurs in {name}, whose values are {listed}.")
-        return rows_with(_as_label(failed))
-    for pair in _ANSWERS + _OUTCOMES:
-        if set(found) <= set(pair):
-            return rows_with(pair[0]) != (opposite and pair in _ANSWERS)
+        return rows_with({_as_label(failed)})
+    for true, false in _ANSWERS + _OUTCOMES:
+        if set(found) <= true | false:
+            return rows_with(true) != (opposite and (true, false) in _ANSWERS)
     hint = " If these are counts, they go in `sample_weight`; if ages, in `time` or `upper=`."
     raise LifetimeDataError(
         f"{name} has the values {listed}, and it is not clear which means failure. "
         "Name that label: `make_lifetimes(time, event, failed=...)`. All others then count as censored."
         + (hint if len(uniques) > 3 else "")
     )
+
+
+def speaks_of_survival(name: object) -> bool:
+    """Whether a flag with this name is likely to be true for survivors."""
+    return isinstance(name, str) and _SURVIVAL_WORDS.search(name) is not None
+
+
+def speaks_of_failure(name: object) -> bool:
+    return isinstance(name, str) and _FAILURE_WORDS.search(name) is not None
+
+
+def warn_if_backwards(event: Any) -> None:
+    """Of flags of failure whose name says the contrary. It is no error, since ``~table["censored"]`` keeps the name."""
+    name = getattr(event, "name", None)
+    if speaks_of_failure(name) or not speaks_of_survival(name):
+        return
+    found = {_as_label(value) for value in pd.unique(as_column(event, "event"))}
+    if any(found <= true | false for true, false in _ANSWERS):
+        _warn(
+            f"The column {name!r} is read as true for a failure. If it is true for a survivor, as its name suggests, "
+            "pass it as `make_lifetimes(time, censored=flags)`. If it is read rightly, pass `flags.to_numpy()`, which "
+            "has no name.",
+            UserWarning,
+        )
 
 
 def _holds(column: Array, types: tuple[type, ...]) -> bool:

@@ -22,6 +22,7 @@ from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
 # Keys of a table's `attrs`, which pandas hands on to any selection of its rows.
 _REORDERED, _CHECKED = "units_reordered", "pairing_checked"
 _DIGITS = re.compile(r"(\d+)", re.ASCII)
+_COUNTER = re.compile(r"\d+|(?<![^\W\d_])[A-Za-z](?![^\W\d_])")
 
 
 def is_unlabelled(index: pd.Index) -> bool:
@@ -160,7 +161,7 @@ def _warn_if_in_doubt(name: str, value: Any, main: str, table: pd.DataFrame) -> 
 
 
 def _has_obvious_order(table: pd.DataFrame) -> bool:
-    """Whether sorting leaves the labels as a reader would list them: by their numbers, or else as the log did."""
+    """Whether sorting leaves the labels as a reader would list them: by number or letter, or as the log did."""
     if table.index.dtype.kind != "O":
         return True
     labels = [str(label) for label in table.index]
@@ -169,4 +170,4 @@ def _has_obvious_order(table: pd.DataFrame) -> bool:
     by_number = sorted(range(len(labels)), key=natural.__getitem__)
     if table.index.nlevels == 1 and by_number not in (list(range(len(labels))), np.argsort(labels).tolist()):
         return False
-    return _REORDERED not in table.attrs or len({tuple(each[::2]) for each in parts}) == 1
+    return _REORDERED not in table.attrs or len({_COUNTER.sub("", label) for label in labels}) == 1

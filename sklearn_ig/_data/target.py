@@ -11,7 +11,17 @@ from scipy import sparse
 from scipy.stats import CensoredData
 from sklearn.exceptions import DataConversionWarning
 
-from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_failures, read_numbers
+from sklearn_ig._data.columns import (
+    as_column,
+    check_time_unit,
+    holds_durations,
+    read_ages,
+    read_failures,
+    read_numbers,
+    speaks_of_failure,
+    speaks_of_survival,
+    warn_if_backwards,
+)
 from sklearn_ig._data.pairing import shared_index
 from sklearn_ig._data.path_columns import PATH_COLUMNS, check_against_lifetimes, read_path_columns
 from sklearn_ig._data.record import Labels, Lifetimes, refuse_rows
@@ -22,10 +32,8 @@ from sklearn_ig.exceptions import LifetimeDataError, _warn
 _AGES = ("time", "upper", "entry", "cutoff")
 COLUMNS = (*_AGES, "event", "degradation", *PATH_COLUMNS)
 _NAMES = {name: name for name in COLUMNS} | {"duration": "time", "status": "event"}
-_SURVIVAL_WORDS = re.compile(
-    r"cens|susp|surviv|alive|running|working|service|intact|active|^ok$|^(not?[ _]|un)(fail|event|broke)", re.IGNORECASE
-)
-_FAILURE_WORDS = re.compile(r"event|stat|fail|dea[dt]|died|broke|observed|delta|^e$|^f1$", re.IGNORECASE)
+# These say less than "failed" does, but enough to read a field without a warning.
+_STATUS_WORDS = re.compile(r"stat|observed|delta|^e$|^f1$", re.IGNORECASE)
 
 
 class TargetLayoutError(LifetimeDataError):
@@ -52,7 +60,8 @@ def make_lifetimes(
         Age at failure or censoring. With `upper`, the last age at which the unit was seen working.
     event : array-like, optional
         True if the unit failed, False if it still worked at `time`. Also 0/1, and as text
-        true/false, yes/no, failed/censored, failure/suspension or F/S. Without it, all failed.
+        true/false, yes/no, F/S, or failed or failure beside censored, suspended or suspension.
+        Without it, all failed.
     censored : array-like, optional
         The opposite flag, in place of `event`.
     failed : scalar, optional
@@ -106,7 +115,9 @@ def make_lifetimes(
             given[name] = np.full(n_rows, given[name])
     titles = _titles({name: as_pandas(values) for name, values in given.items()})
     columns = _read_columns(given, index, titles, failed, time_unit)
-    _check_rows(columns, index, titles)
+    _check_rows(columns, index, titles, from_dates=holds_durations(as_column(given["time"], "time")))
+    if failed is None:
+        warn_if_backwards(as_pandas(event))
     return pd.DataFrame(columns, index=index, copy=True)
 
 
@@ -180,9 +191,9 @@ def _name_time_and_flag(table: pd.DataFrame, is_bool: list[bool]) -> pd.DataFram
     if standard_name(time) not in ("time", None) or standard_name(flag) not in ("event", None):
         return table
     # scikit-survival puts the flag first, and two of its own data sets call the event "cens" and "censor".
-    if not (is_bool[0] and flag in ("cens", "censor")) and _SURVIVAL_WORDS.search(flag):
+    if not (is_bool[0] and flag in ("cens", "censor")) and speaks_of_survival(flag):
         return table.rename(columns={time: "time"})
-    if not (is_flag[0] or _FAILURE_WORDS.search(flag)):
+    if not (is_flag[0] or speaks_of_failure(flag) or _STATUS_WORDS.search(flag)):
         _warn(
             f"The field {flag!r} of y is read as true for a failure. Say what it means with "
             "`make_lifetimes(time, event)`, or with `censored=` if it is true for a survivor.",
@@ -305,7 +316,9 @@ def _read_columns(
     return columns
 
 
-def _check_rows(columns: dict[str, Array], labels: Labels, titles: dict[str, str]) -> Lifetimes:
+def _check_rows(
+    columns: dict[str, Array], labels: Labels, titles: dict[str, str], *, from_dates: bool = False
+) -> Lifetimes:
     time, event = columns["time"], columns.get("event")
     if len(time) == 0:
         raise LifetimeDataError("There are no lifetimes (0 samples). Check the filter that selected the rows.")
@@ -314,15 +327,14 @@ def _check_rows(columns: dict[str, Array], labels: Labels, titles: dict[str, str
     else:
         upper = time if event is None else np.where(event, time, np.inf)
     if not (time.min() > 0 and time.max() < np.inf):
+        problem = f"{titles['time']} is -inf"
+        refuse_rows(time == -np.inf, labels, problem, "For a unit that failed at any age before `upper`, write 0.")
+        _check_age(time, titles["time"], labels, _if_time_is_missing(np.isnan(time), event, from_dates))
+        others = "event, upper=np.where(time == 0, inspection, np.nan)"
         remedy = (
-            "If the date of failure or return is blank, these are probably survivors: give them the date on which the "
-            "records end, and event=False. Do not remove them, since the failures alone make life look far too short. "
-            "For a unit found failed at an inspection, give time 0 and `upper`."
-        )
-        _check_age(time, titles["time"], labels, remedy)
-        remedy = (
-            "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep "
-            "time 0 and give the age at that inspection: `make_lifetimes(time, upper=...)`."
+            "Wear needs time to reach the threshold. If the unit failed before it was first inspected, keep time 0 and "
+            "give the age at that inspection: "
+            f"`make_lifetimes(time, {others if event is not None else 'upper=np.where(time == 0, inspection, time)'})`."
         )
         if len(columns) == 1 and np.isin(time, (0, 1)).all():
             hint = "If these 0s and 1s are event flags, join them to the times: `make_lifetimes(time, event)`."
@@ -341,6 +353,21 @@ def _check_rows(columns: dict[str, Array], labels: Labels, titles: dict[str, str
     cutoff = _resolve_cutoff(columns["cutoff"], upper, labels) if "cutoff" in columns else None
     weight = np.ones(len(time))
     return Lifetimes(time=time, upper=upper, entry=entry, weight=weight, degradation=wear, labels=labels, cutoff=cutoff)
+
+
+def _if_time_is_missing(missing: Array, event: Array | None, from_dates: bool) -> str:
+    keep = "Do not remove them, since the failures alone make life look far too short."
+    if event is not None and event[missing].all() and not from_dates:
+        return "For a failure whose age is not known, give time 0, and as `upper` an age by which it had failed."
+    if event is not None and not from_dates:
+        return (
+            "These are probably survivors, and each needs the age that it has reached, in the same unit as the "
+            f"failures. If that was not recorded, as with mileage, estimate it from the time in service. {keep}"
+        )
+    return (
+        "If the date of failure or return is blank, these are probably survivors: give them the date on which the "
+        f"records end, and event=False. {keep} For a unit found failed at an inspection, give time 0 and `upper`."
+    )
 
 
 def _resolve_cutoff(cutoff: Array, upper: Array, labels: Labels) -> Array | None:

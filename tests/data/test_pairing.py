@@ -44,7 +44,11 @@ def doubts(call):
     [lambda X: X, lambda X: X.reset_index(drop=True), np.asarray, lambda X: X.to_numpy().tolist()],
     ids=["log's rows", "positions", "array", "list"],
 )
-@pytest.mark.parametrize("units", [CELLS, list("qwertyuiopas")], ids=["numbered", "named"])
+@pytest.mark.parametrize(
+    "units",
+    [CELLS, ["red", "green", "blue", "black", "white", "grey", "pink", "brown", "teal", "gold", "navy", "lime"]],
+    ids=["numbered", "named"],
+)
 def test_covariates_in_the_order_of_the_log(units, form):
     log, y = wear_log(units)
     X = form(log.drop_duplicates("cell")[["stress"]])
