@@ -83,6 +83,10 @@ class Design:
             return scores
         return self.basis.T @ (X - self.centre).T
 
+    def distances(self, X: Array | None) -> Array:
+        """Each row's Mahalanobis distance from the centre of the training rows."""
+        return np.linalg.norm(self.scores(X), axis=0)
+
     def effect(self, X: Array, beta: Array) -> Array:
         """Each row's ``beta @ scores``, for starts and checks: it saves a copy of X, at the price of a few digits."""
         coef = self.basis @ beta

@@ -130,7 +130,7 @@ class DegradationDisplay(Display):
             row = _position(data, unit)
             fan_path = paths[row][paths[row][:, 0] <= _checked_age(until)]
             seen = fan_path[:, 0].max(initial=0.0)
-            known = pd.DataFrame({"reading_times": [fan_path[:, 0]], "readings": [fan_path[:, 1]]})
+            known = pd.DataFrame({"reading_times": [fan_path[:, 0]], "readings": [fan_path[:, 1]]}, index=[unit])
             label, levels = f"Unit {unit}, forecast from age {seen:g}", sorted({_FAN_CORE, confidence})
             fan = _forecast(predictor, _row(reached, row), known, np.append(seen, ages[ages > seen]), levels, label)
         thresholds = sorted({_threshold_of(final, confidence) for final in route.finals})

@@ -33,13 +33,16 @@ from sklearn_ig.estimators.paths.problem import split
 from sklearn_ig.estimators.paths.process import Parameters, Process
 from sklearn_ig.estimators.paths.steps import Steps
 from sklearn_ig.estimators.paths.table import Reported, make_table, summarise
-from sklearn_ig.exceptions import CoverageWarning, LifetimeDataError, MisfitWarning, _warn
+from sklearn_ig.estimators.paths.unit_check import check_units
+from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError, MisfitWarning, _warn
 
 # Degrees of freedom below which bounds are rough, and below which 90% forecasts hold less than 87% of the time.
 _FEW_FOR_BOUNDS, _FEW_FOR_FORECASTS = 5, 12
 # Forecasts also run that narrow with fewer failures behind a fitted threshold, or where the variance of a row's
 # fitted drift is above this share of that between units.
 _FEW_FOR_THRESHOLD, _HIGH_LEVERAGE = 20, 0.2
+# Such a row is an extrapolation if it is also this many times as far from the training rows' centre as any of them.
+_BEYOND = 1.5
 
 
 class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
@@ -95,6 +98,11 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
         state = process.prior(self._by_unit(X, 1 if X is None else len(X)))
         return self._in_time(process.law(type(state)._make(field[0] for field in state) if X is None else state), 0.0)
 
+    def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
+        """The life of a new unit: one distribution object, with one parameter set for each row of `X`."""
+        self._warn_if_far_from_the_test(self._covariates(X))
+        return super().predict_distribution(X)
+
     def _in_time(self, law: LifetimeDistribution, age: Values) -> LifetimeDistribution:
         return law if self.time_power_ == 1 else OnClock(law, self.time_power_, age)
 
@@ -149,6 +157,11 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
         age : float or array-like of shape (n_rows,), optional
             A later age at which the units are known to be working. The life left is counted from it.
             By default it is that of each unit's last reading, or its `time` if `paths` holds lifetimes.
+
+        Warns
+        -----
+        MisfitWarning
+            If a unit's readings jump, change pace, or lie far past the threshold. It names the units.
         """
         if paths is None:
             if age is None:
@@ -171,6 +184,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             problem, remedy = "`age` is before the last reading or sighting", "Give a later age, or leave it out."
             refuse_units(early, data.labels, problem, remedy, working)
             working = given
+        check_units(self._paths_, units.steps, units.parameters, working=True)
         self._warn_if_forecasts_run_narrow(X)
         return law.residual(working - seen) if (working > seen).any() else law
 
@@ -209,6 +223,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
         check_cells(len(seen), ages.size, "The prediction")
         problem, remedy = "`times` has an age before the last reading", "Ask for later ages, or cut the paths short."
         refuse_units(ages.min(initial=np.inf) < seen[:, 0], units.given.labels, problem, remedy, seen[:, 0])
+        check_units(self._paths_, units.steps, units.parameters, working=False)
         self._warn_if_forecasts_run_narrow(X)
         with np.errstate(all="ignore"):
             wait = ages**self.time_power_ - seen**self.time_power_
@@ -236,8 +251,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
 
     def _warn_if_forecasts_run_narrow(self, X: Table | None) -> None:
         fit = self._paths_
-        witnesses = max(fit.degrees, fit.n_witnesses, 1e-300)
-        leverage = (1 + np.square(fit.design.scores(self._covariates(X))).sum(axis=0)) / witnesses
+        leverage = fit.leverage(self._covariates(X))
         if fit.spare_degrees < _FEW_FOR_FORECASTS or fit.degrees < _FEW_FOR_BOUNDS:
             degrees = min(fit.spare_degrees, fit.degrees)
             cause = f"the training data give the spread of the wear only {degrees:.0f} degrees of freedom"
@@ -252,6 +266,18 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             "time or less, most of all for a unit with few readings. Ask for wider limits, or train on more data.",
             CoverageWarning,
         )
+
+    def _warn_if_far_from_the_test(self, X: Array | None) -> None:
+        fit = self._paths_
+        far = (fit.leverage(X) > _HIGH_LEVERAGE) & (fit.design.distances(X) > _BEYOND * fit.reach)
+        if far.any():
+            _warn(
+                f"Row {far.argmax()} of X is far from the tested stresses. The answer takes it that wear there follows "
+                "the same curve as in the test, only on another clock, and no bound allows for a wrong curve. One that "
+                "levels off, or that changes with the stress, can give several times the chance of failure. Look at "
+                "each stress with `plotting.DegradationDisplay`, and try other transforms of the readings.",
+                ExtrapolationWarning,
+            )
 
     def _bounds_method(self) -> str:
         return "the delta method on the normal score of survival, corrected for the number of units"
@@ -272,6 +298,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
                 "these bounds hold less often than they say. Test more units, or for longer.",
                 CoverageWarning,
             )
+        self._warn_if_far_from_the_test(matrix)
         return rule_nothing_out(bounds, self._warn_if_undetermined(matrix), at, quantity, levels)
 
     def _contrast_bounds(self, X_test: Table, X_use: Table, levels: Array) -> Array:

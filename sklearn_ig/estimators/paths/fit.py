@@ -43,6 +43,12 @@ class PathFit:
     n_units: float
     log_likelihood: float
     n_iter: int
+    reach: float = 2.0
+    """The greatest of the training rows' `Design.distances`; inf without readings. Format 2 did not keep it."""
+
+    def leverage(self, X: Array | None) -> Array:
+        """The variance of each row's fitted drift, over that between units."""
+        return (1 + self.design.distances(X) ** 2) / max(self.degrees, self.n_witnesses, 1e-300)
 
     @property
     def coef(self) -> Array:
@@ -98,6 +104,7 @@ def fit_process(process: Process, data: Lifetimes, alpha: float) -> PathFit:
             n_units=data.n_units,
             log_likelihood=float(total),
             n_iter=solution.n_iter,
+            reach=float(design.distances(data.X).max()) if steps.read.size else math.inf,
         )
 
 
