@@ -6,6 +6,8 @@ from sklearn_ig._likelihood.blocks import Block
 from sklearn_ig._typing import Array
 
 _FEW, _CANDIDATES = 100, 600
+# A column with less than this share outside the span of others is a combination of them, as far as doubles can tell.
+_DEPENDENT = 1e-14
 # Trial parameters, as changes in the log spread and in θ, the latter in standard deviations of one life.
 SPREAD_STEPS, THETA_STEPS = np.array(
     [(0, 0), (0, -1), (0, 1), (-1, 0), (0.7, 0), (-1, -3), (-1, 3), (-3, -8), (-3, 0), (-3, 8), (-6, -30), (-6, 30)]
@@ -40,7 +42,12 @@ def _positive_least_squares(matrix: Array, target: Array) -> Array:
     """Lawson and Hanson's method. SciPy's, before 1.15, squares a condition number that is already large."""
     weight, sizes = np.zeros(matrix.shape[1]), np.linalg.norm(matrix, axis=0)
     for _ in range(10 * len(matrix)):
-        gain = np.where(weight > 0, 0.0, (target - matrix @ weight) @ matrix / sizes)
+        # The columns are nearly dependent. Only their parts outside the span of those in use can lower the residual,
+        # and a product with the whole column would bury that gain in rounding.
+        basis = np.linalg.qr(matrix[:, weight > 0])[0]
+        outside, residual = (_outside(basis, _outside(basis, each)) for each in (matrix, target))
+        lengths = np.linalg.norm(outside, axis=0)
+        gain = np.where((weight == 0) & (lengths > _DEPENDENT * sizes), residual @ outside / (lengths + 1e-300), 0.0)
         used, before = np.append(np.flatnonzero(weight), gain.argmax()), weight.copy()
         while gain.max() > 0 and used.size:
             best = np.linalg.lstsq(matrix[:, used], target, rcond=None)[0]
@@ -55,3 +62,7 @@ def _positive_least_squares(matrix: Array, target: Array) -> Array:
         if np.array_equal(weight > 0, before > 0):
             break
     return weight
+
+
+def _outside(basis: Array, vectors: Array) -> Array:
+    return vectors - basis @ (basis.T @ vectors)

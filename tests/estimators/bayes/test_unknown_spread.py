@@ -172,7 +172,10 @@ def test_many_intervals_are_thinned_without_a_trace(monkeypatch):
     whole = MLIIBayesIG(prior_location="vague").fit(y)
     monkeypatch.setattr(thinning, "_FEW", 10)
     thinned = MLIIBayesIG(prior_location="vague").fit(y)
-    assert_allclose(thinned.predict_quantile([0.01, 0.5]), whole.predict_quantile([0.01, 0.5]), rtol=1e-7)
+    assert_allclose(thinned.predict_quantile([0.01, 0.5]), whole.predict_quantile([0.01, 0.5]), rtol=1e-9)
+    # Rounding must not decide which intervals are kept.
+    nudged = MLIIBayesIG(prior_location="vague").fit(y * (1 + 2e-16 * rng.integers(-3, 4, y.shape)))
+    assert_allclose(nudged.predict_quantile([0.01, 0.5]), thinned.predict_quantile([0.01, 0.5]), rtol=1e-10)
 
 
 LATE = make_lifetimes(TIMES, entry=1)
