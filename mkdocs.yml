@@ -75,6 +75,7 @@ nav:
   - Topics:
       - Choosing an estimator: choosing.md
       - Describing lifetimes: lifetimes.md
+      - Warranty charts: charts.md
       - Predictions and warnings: predictions.md
       - Does it fit?: checks.md
       - Bounds: intervals.md

@@ -75,6 +75,17 @@ def one_test(setting: Setting, b10: float, rng: np.random.Generator) -> list[flo
     return [lower > b10, upper < b10, *held, MisfitWarning in warned, CoverageWarning in warned]
 
 
+def sound_fleet_warns(setting: Setting, rng: np.random.Generator) -> list[float]:
+    draw = partial(make_wear_paths, random_state=rng, **setting.wear)
+    fleet = draw(10_000, times=TIMES[:12], lifetimes=True)
+    fleet = fleet[~fleet["event"]]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = setting.model.fit(setting.stress, draw(setting.n_units, **({"times": TIMES} | setting.test)))
+        caught.clear()
+        model.predict_remaining_life(None if setting.stress is None else np.zeros((len(fleet), 1)), paths=fleet)
+    return [any(each.category is MisfitWarning for each in caught)]
+
+
 def so_far(y: Any) -> Any:
     return y[["reading_times", "readings"]].apply(lambda column: column.map(lambda path: path[: len(IN_SERVICE)]))
 
@@ -84,6 +95,8 @@ def main() -> None:
     for name, setting in SETTINGS.items():
         found = simulate(partial(one_test, setting, true_b10(setting)), chosen.runs, chosen.jobs, name)
         rows.append({"setting": name, "fits": len(found)} | dict(zip(COLUMNS, 100 * found.mean(axis=0), strict=True)))
+        fleets = simulate(partial(sound_fleet_warns, setting), min(chosen.runs, 25), chosen.jobs, name)
+        rows[-1]["10,000 sound units warn"] = 100 * fleets.mean()
     show("Percent of tests. B10 has 95% bounds; the life left and a later reading have 90% limits.", rows, 3)
 
 
