@@ -38,6 +38,8 @@ def refuse_units(bad: Array, labels: Labels, problem: str, remedy: str, times: A
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as the Python value, which prints without its type."""
+    if type(value) is tuple:
+        return tuple(map(plain, value))
     return value.item() if isinstance(value, np.generic) else value
 
 

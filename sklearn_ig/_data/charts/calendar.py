@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sklearn_ig._data.charts.labels import MONTH, STYLES, Count, Date, as_count, as_dates, is_small_number, simplified
+from sklearn_ig._data.charts.labels import MONTH, STYLES, Count, Date, as_counts, as_dates, is_small_number, simplified
 from sklearn_ig._data.pairing import is_unlabelled
 from sklearn_ig._data.record import plain
 from sklearn_ig._typing import Array
@@ -20,6 +20,7 @@ from sklearn_ig.exceptions import LifetimeDataError
 _DAY = 86_400
 # Lots whose numbers are further than this before the first column's are serial numbers, and no periods.
 _REACH = 500
+_QUARTER, _WEEK = ("q", "qtr", "quarter"), ("w", "wk", "week", "cw", "kw")
 
 
 class Axis(NamedTuple):
@@ -30,6 +31,13 @@ class Axis(NamedTuple):
     counts: list[Count] | None
     strays: list[int]
     """The positions of labels that are no period, although most of the others are."""
+
+    @property
+    def is_monthly(self) -> bool:
+        if self.dates is None:
+            return self.counts is not None and self.counts[0].stem == MONTH
+        clock = _Clock.of(self.dates, [])
+        return clock.monthly and clock.step == 1
 
     def ticks(self) -> Array | None:
         """Whole numbers that rise evenly over consecutive periods; None if the labels do not say."""
@@ -61,8 +69,11 @@ def read_axes(lots: pd.Index, columns: pd.Index) -> tuple[Axis, Axis]:
         shared = len(np.intersect1d(ticks, clock.ticks(rows)))
         return len(rows + header), _first_gap(ticks, clock.step) is None, shared, clock.monthly
 
-    dates = max(([as_dates(each, style) for each in labels] for style in STYLES), key=merit)
-    return _read_axis(lots, labels[0], dates[0], is_lots=True), _read_axis(columns, labels[1], dates[1], is_lots=False)
+    # Two days without a year are always evenly spaced, which would hide a missing month.
+    styles = [style for style in STYLES if style.year is None or len(columns) > 2]
+    dates = max(([as_dates(each, style) for each in labels] for style in styles), key=merit)
+    counts = as_counts(*labels)
+    return _read_axis(lots, dates[0], counts[0], is_lots=True), _read_axis(columns, dates[1], counts[1], is_lots=False)
 
 
 def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
@@ -93,6 +104,11 @@ def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
         found = _by_name(lots, columns)
     if found is not None:
         return Placement(order=order, own=found, by_label=True)
+    if columns.is_monthly and lots.counts and lots.counts[0].stem in _QUARTER + _WEEK:
+        raise LifetimeDataError(
+            f"The columns of returned are months, but lots such as {plain(lots.index[0])!r} are not, and have no year. "
+            "Label each lot by the date on which it started work."
+        )
     # A lot that is called "Lot 7" need not have followed "Lot 6", but a month or a bare number should.
     if (lots.dates or (lots.counts and lots.counts[0].stem in ("", MONTH))) and (rows := lots.ticks()) is not None:
         require_consecutive(lots.index, rows, None, "rows")
@@ -107,7 +123,9 @@ def require_consecutive(labels: pd.Index, ticks: Array, step: int | None, name: 
     if name == "columns" and isinstance(labels, pd.PeriodIndex):
         span = f"pd.period_range({str(labels[0])!r}, {str(labels[-1])!r}, freq={labels.freqstr!r})"
         remedy = f"If no unit came back between them, pass `returned.reindex(columns={span}, fill_value=0)`."
-    elif name == "rows":
+    elif name == "columns":
+        remedy += " Every period must be of the same length."
+    else:
         remedy += " Or label the rows and the columns alike, by date, so that each lot is placed by its label."
     raise LifetimeDataError(
         f"The {name} of returned are not consecutive periods: {plain(labels[gap + 1])!r} follows "
@@ -122,17 +140,16 @@ def _first_gap(ticks: Array, step: int | None) -> int | None:
     return int(uneven.argmax()) if uneven.any() else None
 
 
-def _read_axis(index: pd.Index, labels: list[Any], dates: list[Date | None], *, is_lots: bool) -> Axis:
+def _read_axis(index: pd.Index, dates: list[Date | None], counts: list[Count | None], *, is_lots: bool) -> Axis:
     def strays(understood: list[bool]) -> list[int]:
-        is_most = sum(understood) >= max(len(labels) / 2, 1)
+        is_most = sum(understood) >= max(len(index) / 2, 1)
         return [position for position, known in enumerate(understood) if is_most and not known]
 
     found = [date for date in dates if date is not None]
-    counts = [as_count(label) for label in labels]
     stems = Counter(count.stem for count in counts if count is not None).most_common(1)
     alike = [count is not None and count.stem == stems[0][0] for count in counts]
     numbered = [count for count in counts if count is not None] if all(alike) else None
-    if len(found) == len(labels):
+    if len(found) == len(index):
         return Axis(index=index, dates=found, counts=numbered, strays=[])
     odd = [] if numbered else strays([date is not None for date in dates])
     # Lots may have any names, and one numbered name among others sets no pattern.
@@ -213,10 +230,10 @@ def _instants(dates: list[Date]) -> pd.DatetimeIndex:
 def _cycle(counts: list[Count]) -> int | None:
     """The number after which these counts start again at 1, if they are of quarters, months or weeks."""
     numbers = [count.number for count in counts]
-    if min(numbers) < 1:
+    if min(numbers) < 1 or "#" in counts[0].stem:  # a label of two numbers has its own year
         return None
     if max(numbers) <= 12:
-        return 4 if counts[0].stem in ("q", "quarter") and max(numbers) <= 4 else 12
+        return 4 if counts[0].stem in _QUARTER and max(numbers) <= 4 else 12
     return max(numbers) if max(numbers) in (52, 53) else None
 
 
@@ -233,7 +250,7 @@ def _by_count(lots: Axis, columns: Axis, first_returns: Array) -> Array | None:
         rows = [Count(MONTH, month) for month in _instants(lots.dates).month]
         if np.ptp(_instants(lots.dates).to_period("M").asi8) > 11:
             return None
-    if header is None and columns.dates and rows and rows[0].stem == MONTH and _Clock.of(columns.dates, []).monthly:
+    if header is None and columns.dates and rows and rows[0].stem == MONTH and columns.is_monthly:
         header = [Count(MONTH, month) for month in _instants(columns.dates).sort_values().month]
     if rows is None or header is None or rows[0].stem != header[0].stem:
         return None

@@ -121,7 +121,7 @@ def _refuse_strays(axis: Axis, name: str, frame: str, table: pd.DataFrame) -> No
         return
     label, remedy = plain(axis.index[axis.strays[0]]), _leave_out(table, name, axis.strays[0], frame)
     if name == "column" and is_unlabelled(table.index) and axis.strays[0] == 0:
-        remedy = f"If it names the lots, pass `{frame}.set_index({label!r})`. {remedy}"
+        remedy = f"If it names the lots, pass `{frame}.set_index({label!r})`."
     raise LifetimeDataError(
         f"The {name} {label!r} of returned is not labelled as a period, although the others are. {remedy} If it is a "
         "period, label it as the others."

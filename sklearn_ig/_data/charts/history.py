@@ -91,7 +91,7 @@ def by_age(chart: Chart, warranty: int | None) -> History:
         raise LifetimeDataError('The columns of returned are dates, not periods in service. Leave out columns="age".')
     if ticks is not None:
         require_consecutive(labels, ticks, None, "columns")
-        if ticks[0] not in (0, ticks[1] - ticks[0] if len(ticks) > 1 else 1):
+        if ticks[0] > (ticks[1] - ticks[0] if len(ticks) > 1 else 1):
             raise LifetimeDataError(
                 f"The columns of returned start with {plain(labels[0])!r}, and not with the first period in service. "
                 "Add the periods before it, with zeros if no unit came back in them."

@@ -82,6 +82,10 @@ def test_records_that_start_long_after_the_first_lots_are_not_filled_with_zeros(
         lambda months: pd.Index(list(months), dtype=object),
         lambda months: months.strftime("%b-%y"),
         lambda months: months.strftime("%B"),
+        lambda months: months.strftime("%m/%y"),
+        lambda months: months.strftime("%y-%m"),
+        lambda months: months.strftime("FY%y-P%m"),
+        lambda months: pd.Index([f"{month.year}年{month.month:02}月" for month in months]),
     ],
 )
 def test_a_month_that_is_left_out(header):
@@ -102,6 +106,9 @@ def test_lots_on_any_day_and_not_in_every_month(columns):
     assert lifetimes(shipped, returned) == lifetimes(shipped, returned.fillna(0)) == truth(shipped, rows)
     model, (returns, _) = weibull(shipped, returned)
     assert (round(model.shape_, 3), round(returns)) == (1.502, 648)
+    levels = returned.set_axis(pd.MultiIndex.from_arrays([["L17", "L23", "L31"], returned.index]))
+    assert lifetimes(shipped, levels.fillna(0)) == truth(shipped, rows)
+    assert "Label each lot by the date" in complaint(shipped, returned.set_axis(["Q1", "Q2", "Q3"]).fillna(0))
     nameless = returned.set_axis(["first", "second", "third"])
     assert "label the rows and the columns by date" in complaint(shipped, nameless)
     assert "fillna" not in complaint(shipped, nameless)
@@ -137,7 +144,7 @@ def test_returns_that_start_the_month_after(layout):
     assert (round(model.shape_, 3), round(returns)) == (1.489, 791)
 
 
-@pytest.mark.parametrize("name", ["Subtotal", "YTD", "Summe", "Unnamed: 5", "Total", 99])
+@pytest.mark.parametrize("name", ["Subtotal", "YTD", "Summe", "Unnamed: 5", "Total", 99, "2024"])
 @pytest.mark.parametrize("labels", [MONTHS[:4].astype(str), ["Jan", "Feb", "Mär", "Apr"], list("ABCD"), [1, 2, 3, 4]])
 def test_totals_under_any_name(labels, name):
     rows = [[2, 4, 5, 7], [3, 4, 4], [1, 4]]
@@ -243,6 +250,15 @@ ROWS, SHIPPED = [[1, 3, 0, 4], [2, 5, 1], [0, 2]], [100, 80, 50]
         ["Okt", "Nov", "Dez", "Jan"],
         ["Jan 24", "Jan 25", "Jan 26", "Jan 27"],
         [2021, 2022, 2023, 2024],
+        ["23-Nov", "23-Dec", "24-Jan", "24-Feb"],
+        ["01-Nov", "01-Dec", "01-Jan", "01-Feb"],
+        ["Feb 19", "Feb 26", "Mar 04", "Mar 11"],
+        ["18 Dec", "25 Dec", "01 Jan", "08 Jan"],
+        ["01/22", "01/29", "02/05", "02/12"],
+        ["11/23", "12/23", "01/24", "02/24"],
+        ["2023-3", "2023-4", "2024-1", "2024-2"],
+        ["FY23-P12", "FY23-P13", "FY24-P01", "FY24-P02"],
+        pd.MultiIndex.from_tuples([(2023, 3), (2023, 4), (2024, 1), (2024, 2)], names=["year", "qtr"]),
         pd.date_range("2024-01-01 06:00", periods=4, freq="8h"),
     ],
     ids=str,
@@ -316,6 +332,8 @@ def test_columns_that_are_months_in_service(form):
     ("returned", "options", "message"),
     [
         (chart(ROWS, [0] * 3, MONTHS[:3], [1, 2, 4, 5]), {"columns": "age"}, "not consecutive"),
+        (chart(ROWS, [0] * 3, MONTHS[:3], ["0-1", "1-3", "3-6", "6-12"]), {"columns": "age"}, "same length"),
+        (chart(ROWS, [0] * 3, MONTHS[:3], ["0-3", "3-6", "6-9", "9-18"]), {"columns": "age"}, "same length"),
         (chart(ROWS, [0] * 3, MONTHS[:3], [3, 4, 5, 6]), {"columns": "age"}, "start with 3"),
         (chart(ROWS, [0] * 3, MONTHS[:3], MONTHS[:4]), {"columns": "age"}, "are dates"),
         ([[9, 9, 9, 9], [9, 9, 9, 0], [9, 9, 0, 0]], {"columns": "age"}, "Leave blank the periods"),
@@ -332,3 +350,10 @@ def test_arguments_that_contradict_the_chart(returned, options, message):
 def test_bad_arguments(options):
     with pytest.raises(ValueError, match=next(reversed(options))):
         make_warranty_lifetimes(SHIPPED, ROWS, **options)
+
+
+@pytest.mark.parametrize(
+    "bands", [["0-3", "3-6", "6-9", "9-12"], ["1-3", "4-6", "7-9", "10-12"], pd.interval_range(0, 4)]
+)
+def test_bands_of_age_of_one_width(bands):
+    assert lifetimes(SHIPPED, chart(ROWS, [0] * 3, range(3), bands), columns="age") == truth(SHIPPED, ROWS)
