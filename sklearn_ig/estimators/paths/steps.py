@@ -79,6 +79,12 @@ class Steps:
         running = np.concatenate([[0.0], np.cumsum(terms[:-1])])
         return running - self.spread(running[self.first])
 
+    def repeats(self) -> Array:
+        """For each reading, how many in a row up to it have had exactly its value."""
+        position = np.arange(len(self.values))
+        changed = self.values != self.previous(self.values, np.nan)
+        return position - np.maximum.accumulate(position * changed) + 1
+
     def clock(self, power: Number) -> Clock:
         """`power` has a value for each path. Unless it is dual, they are all the same."""
         if varies(power):

@@ -1,9 +1,10 @@
 """The check that a forecast makes of each unit's own readings.
 
-Under the model, a unit's one-step errors z₁, …, zₘ are independent standard normal scores. Two things are looked for:
+Under the model, a unit's one-step errors z₁, …, zₘ are independent standard normal scores. Three things are looked for:
 
 - a jump: one large |zⱼ|, as from a sensor that drops out or from an overhaul;
-- a change of pace: a large |zⱼ + … + zₘ| / √(m − j + 1), a run of errors of one sign up to the last reading.
+- a change of pace: a large |zⱼ + … + zₘ| / √(m − j + 1), a run of errors of one sign up to the last reading;
+- a stuck sensor: the last readings are equal, four times as many in a row as any in the training data.
 
 The limit rises with the number of readings in the call, so that a sound fleet of any size rarely warns. The fit's
 variances are only estimates, so the errors are judged with each variance at its upper confidence limit.
@@ -26,7 +27,7 @@ from sklearn_ig.exceptions import MisfitWarning, _warn
 _FALSE_ALARM, _CONFIDENCE = 0.002, 0.99
 # Allowances for what no one would act on: a factor on every error, and a steady shift in standard deviations.
 _FACTOR, _SHIFT = 1.1, 0.2
-_NAMED = 5
+_STUCK, _NAMED = 4, 5
 
 
 def check_units(fit: PathFit, steps: Steps, parameters: Parameters, *, working: bool) -> None:
@@ -45,9 +46,9 @@ def check_units(fit: PathFit, steps: Steps, parameters: Parameters, *, working: 
     if findings:
         sentences.append(
             f"The readings of {len(findings):,} of {len(steps.data):,} units do not follow the fitted model, so their "
-            f"forecasts may be far off: {_listed(findings)}. The likely causes are a dropout or a code such as -999 "
-            "in the log (remove that reading), an overhaul (count the unit's age and wear anew from it), or a change "
-            "of pace, as under a new load (the forecast then keeps too much of the old pace)."
+            f"forecasts may be far off: {_listed(findings)}. The likely causes are a dropout, a stuck sensor or a code "
+            "such as -999 (remove those readings), an overhaul (count the unit's age and wear anew from it), or a "
+            "change of pace, as under a new load (the forecast then keeps too much of the old pace)."
         )
     if passed.size:
         last = steps.last[np.searchsorted(steps.read, passed)]
@@ -71,7 +72,9 @@ def _surprises(fit: PathFit, steps: Steps, parameters: Parameters, generous: Par
     totals = steps.spread(steps.total(capped)) - steps.earlier_total(capped)
     runs = np.abs(totals) / np.sqrt(length) - _SHIFT * np.sqrt(length)
     worst = np.maximum.reduceat(np.maximum(np.abs(z), runs), steps.first)
-    paths = np.flatnonzero(worst > limit)
+    repeats = steps.repeats()[steps.last]
+    is_stuck = repeats >= _STUCK * fit.most_repeats
+    paths = np.flatnonzero((worst > limit) | is_stuck)
     if not paths.size:
         return []
     plain_z, findings = fit.process.sign * _scores(fit, steps, parameters), [""] * len(paths)
@@ -81,6 +84,9 @@ def _surprises(fit: PathFit, steps: Steps, parameters: Parameters, generous: Par
             at, more = jumps[0], f", and {len(jumps) - 1} more" * (len(jumps) > 1)
             size = f"{abs(plain_z[at]):,.0f} standard deviations {'above' if plain_z[at] > 0 else 'below'}"
             text = f"whose {_reading(fit, steps, at)} is {size} its forecast{more}"
+        elif is_stuck[path]:
+            at = own[-repeats[path]]
+            text = f"whose {_reading(fit, steps, at)} has not changed since"
         else:
             at = own[runs[own].argmax()]
             text = f"whose wear is too {'fast' if totals[at] > 0 else 'slow'} from time {steps.times[at]:.6g} on"

@@ -25,7 +25,8 @@ ODD = {
     "code": (np.append(STEADY[:-1], -999), r"reading of -999 at time 200 is [\d,]+ standard deviations below"),
     "overhaul": (STEADY - 6 * (HOURS > 150), r"reading of 0.4 at time 160 is \d+ standard deviations below"),
     "sudden": (0.02 * HOURS + 0.15 * np.maximum(HOURS - 170, 0), r"at time 180 is \d+ standard deviations above"),
-    "gradual": (STEADY - 0.04 * np.maximum(HOURS - 120, 0), "wear is too slow from time 1[234]0 on"),
+    "stuck": (np.minimum(STEADY, 6.8), "(reading of 6.8 at time 170 has not changed since)"),
+    "gradual": (STEADY - 0.039 * np.maximum(HOURS - 120, 0), "wear is too slow from time 1[234]0 on"),
 }
 
 
