@@ -22,12 +22,13 @@ _OUTCOMES = [
     ({"failed", "failure", "fail"}, {"censored", "suspended", "suspension", "survived", "survivor"}),
     ({"f"}, {"s"}),
 ]
-_SURVIVAL_WORDS = re.compile(
-    r"(?<!un)(?<!not[ _])(cens|susp)|surviv|alive|run.?out|running|working|(?<!out.of.)service|intact|(?<!in)active"
-    r"|^ok$|^(not?[ _]|un)(fail|event|broke)",
-    re.IGNORECASE,
+# The words of a flag's name. One of censoring outweighs one of failure, and that one of survival.
+_CENSORING = re.compile(r"(un|non?|not)?(cens|suspended|runout)")
+_FAILURE = re.compile(r"(un|non?|not)?(event|fail|dea[dt]|died|broke|crack)")
+_SURVIVAL = re.compile(
+    r"(un|non?|not)?(surviv|susp|alive|running|working|operating|(in)?service|intact|active|healthy|ok$|passed)"
 )
-_FAILURE_WORDS = re.compile(r"(?<!^no[ _])(?<!^not[ _])(?<!^un)(event|fail|dea[dt]|died|broke)", re.IGNORECASE)
+_NEGATIONS = {"not", "no", "non", "free", "out", "stopped", "removed"}
 
 
 def as_column(values: Any, name: str) -> Array:
@@ -140,19 +141,20 @@ def read_failures(column: Array, name: str, labels: Labels, *, failed: Any = Non
     )
 
 
-def speaks_of_survival(name: object) -> bool:
-    """Whether a flag with this name is likely to be true for survivors."""
-    return isinstance(name, str) and _SURVIVAL_WORDS.search(name) is not None
-
-
-def speaks_of_failure(name: object) -> bool:
-    return isinstance(name, str) and _FAILURE_WORDS.search(name) is not None
+def true_for_failure(name: object) -> bool | None:
+    """What the name of a flag suggests; None if it says nothing."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() if isinstance(name, str) else ""
+    words = re.findall(r"[a-z]+", re.sub(r"run.?out", "runout", text))
+    for pattern in (_CENSORING, _FAILURE, _SURVIVAL):
+        if found := next(filter(None, map(pattern.match, words)), None):
+            return (pattern is _FAILURE) != bool(found[1] or _NEGATIONS.intersection(words))
+    return None
 
 
 def warn_if_backwards(event: Any) -> None:
     """Of flags of failure whose name says the contrary. It is no error, since ``~table["censored"]`` keeps the name."""
     name = getattr(event, "name", None)
-    if speaks_of_failure(name) or not speaks_of_survival(name):
+    if true_for_failure(name) is not False:
         return
     found = {_as_label(value) for value in pd.unique(as_column(event, "event"))}
     if any(found <= true | false for true, false in _ANSWERS):

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sklearn_ig._data.record import plain, refuse_rows
 from sklearn_ig._data.tables import column_names, is_dask
@@ -20,9 +21,9 @@ from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
 
 # Keys of a table's `attrs`, which pandas hands on to any selection of its rows.
-_REORDERED, _CHECKED = "units_reordered", "pairing_checked"
+_REORDERED, _LISTED, _CHECKED = "units_reordered", "units_listed_otherwise", "pairing_checked"
 _DIGITS = re.compile(r"(\d+)", re.ASCII)
-_COUNTER = re.compile(r"\d+|(?<![^\W\d_])[A-Za-z](?![^\W\d_])")
+_LETTER = re.compile(r"(?<![^\W_])[A-Za-z](?![^\W_])")
 
 
 def is_unlabelled(index: pd.Index) -> bool:
@@ -56,10 +57,18 @@ def positions_in(
     return found
 
 
-def note_reordering(table: pd.DataFrame, rows: Array) -> pd.DataFrame:
-    """Record on a table of sorted units that the log, whose readings are of its `rows`, had them in another order."""
-    if (np.diff(pd.unique(rows)) < 0).any():
-        table.attrs[_REORDERED] = len(table)
+def note_reordering(table: pd.DataFrame, rows: Array, listed: pd.Index | None) -> pd.DataFrame:
+    """Record on a table of sorted units that the user had them in another order.
+
+    `rows` holds the row of each reading in the log, and `listed` the units of the user's own table, if there is one.
+    """
+    first = pd.unique(rows)
+    in_log = bool((np.diff(first) < 0).any())
+    # A log that goes unit by unit, or round after round, lists them. A shuffled one has no order to follow.
+    is_orderly = np.count_nonzero(np.diff(rows)) < len(first) or np.array_equal(rows[len(first) :][: len(first)], first)
+    is_listed = in_log and is_orderly if listed is None else not listed.equals(table.index)
+    if in_log or is_listed:
+        table.attrs |= {_REORDERED: len(table), _LISTED: bool(is_listed)}
     return table
 
 
@@ -87,11 +96,11 @@ def warn_of_pairing(**arguments: Any) -> None:
         index = value.index if name in tables else None
         if index is not None and index.equals(table.index):
             continue
-        # Whole numbers may be mere positions. Other labels beside a table of units name units.
-        names_units = index is not None and _is_of_units(table) and index.dtype.kind not in "iu"
+        # Whole numbers without a name may be mere positions. Other labels beside a table of units name units.
+        names_units = index is not None and _is_of_units(table) and (index.dtype.kind not in "iu" or index.name)
         if index is not None and (names_units or (index.isin(table.index).all() and table.index.isin(index).all())):
             _warn_of_other_order(name, index, main, table.index)
-        elif _is_of_units(table) and not is_unlabelled(table.index):
+        elif _is_of_units(table) and not is_unlabelled(table.index) and not _is_constant(value):
             _warn_if_in_doubt(name, value, main, table)
 
 
@@ -120,6 +129,12 @@ def _length(value: Any) -> int | None:
     return None if is_dask(value) else next(iter(getattr(value, "shape", ())), None)
 
 
+def _is_constant(value: Any) -> bool:
+    """Whether all rows are alike, so that their order cannot matter."""
+    cells = np.asarray(value.toarray() if sparse.issparse(value) else value)
+    return bool(cells.dtype.kind in "biuf" and (cells == cells[0]).all())
+
+
 def _is_of_units(table: Any) -> bool:
     return isinstance(table, pd.DataFrame) and "readings" in column_names(table)
 
@@ -128,10 +143,11 @@ def _warn_of_other_order(name: str, index: pd.Index, main: str, labels: pd.Index
     pairs = enumerate(zip(index, labels, strict=True))
     row = next((row for row, (own, other) in pairs if repr(own) != repr(other)), None)
     if row is not None:
+        by_label = f"pass `{name}.loc[{main}.index]`" if labels.isin(index).all() else "give both the same labels"
         _warn(
             f"The labels of {name} are not in the order of those of {main}: at position {row} they are "
             f"{plain(index[row])!r} and {plain(labels[row])!r}. Rows are paired by position, not by label. To "
-            f"pair them by label, pass `{name}.loc[{main}.index]`; if the positions are right, pass "
+            f"pair them by label, {by_label}; if the positions are right, pass "
             f"`{name}.set_axis({main}.index)`.",
             UserWarning,
         )
@@ -162,12 +178,18 @@ def _warn_if_in_doubt(name: str, value: Any, main: str, table: pd.DataFrame) -> 
 
 def _has_obvious_order(table: pd.DataFrame) -> bool:
     """Whether sorting leaves the labels as a reader would list them: by number or letter, or as the log did."""
-    if table.index.dtype.kind != "O":
-        return True
+    if _REORDERED in table.attrs and table.attrs[_REORDERED] == len(table) and not table.index.is_monotonic_increasing:
+        return True  # the user has arranged them since
+    if table.attrs.get(_LISTED) or table.index.dtype.kind != "O":
+        return not table.attrs.get(_LISTED)
     labels = [str(label) for label in table.index]
     parts = [_DIGITS.split(label) for label in labels]
     natural = [[int(part) if odd % 2 else part for odd, part in enumerate(each)] for each in parts]
     by_number = sorted(range(len(labels)), key=natural.__getitem__)
     if table.index.nlevels == 1 and by_number not in (list(range(len(labels))), np.argsort(labels).tolist()):
         return False
-    return _REORDERED not in table.attrs or len({_COUNTER.sub("", label) for label in labels}) == 1
+    stems = {
+        _DIGITS.sub("", label) if len(each) > 1 else _LETTER.sub("", label)
+        for label, each in zip(labels, parts, strict=True)
+    }
+    return _REORDERED not in table.attrs or len(stems) == 1

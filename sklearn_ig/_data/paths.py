@@ -83,7 +83,11 @@ def make_paths(
     if lifetimes is not None:
         check_against_lifetimes(readings, data)
     index = units.set_names("unit") if units.nlevels == 1 else units
-    return note_reordering(pd.DataFrame(readings.as_columns() | outcomes, index=index), rows)
+    return note_reordering(
+        pd.DataFrame(readings.as_columns() | outcomes, index=index),
+        rows,
+        None if lifetimes is None else lifetimes.index,
+    )
 
 
 class _UnitOfEachReading:

@@ -18,8 +18,7 @@ from sklearn_ig._data.columns import (
     read_ages,
     read_failures,
     read_numbers,
-    speaks_of_failure,
-    speaks_of_survival,
+    true_for_failure,
     warn_if_backwards,
 )
 from sklearn_ig._data.pairing import shared_index
@@ -191,9 +190,9 @@ def _name_time_and_flag(table: pd.DataFrame, is_bool: list[bool]) -> pd.DataFram
     if standard_name(time) not in ("time", None) or standard_name(flag) not in ("event", None):
         return table
     # scikit-survival puts the flag first, and two of its own data sets call the event "cens" and "censor".
-    if not (is_bool[0] and flag in ("cens", "censor")) and speaks_of_survival(flag):
+    if not (is_bool[0] and flag in ("cens", "censor")) and true_for_failure(flag) is False:
         return table.rename(columns={time: "time"})
-    if not (is_flag[0] or speaks_of_failure(flag) or _STATUS_WORDS.search(flag)):
+    if not (is_flag[0] or true_for_failure(flag) or _STATUS_WORDS.search(flag)):
         _warn(
             f"The field {flag!r} of y is read as true for a failure. Say what it means with "
             "`make_lifetimes(time, event)`, or with `censored=` if it is true for a survivor.",

@@ -75,7 +75,10 @@ def test_labels_of_failure():
     assert make_lifetimes(TIME, **{advice(message, "upper=")[:-1]: TIME + 1})["upper"].tolist() == (TIME + 1).tolist()
 
 
-@pytest.mark.parametrize("name", ["runout", "Run-out", "censored", "suspended", "is_alive"])
+@pytest.mark.parametrize(
+    "name",
+    ["runout", "Run-out", "censored", "suspended", "is_alive", "event_censored", "NotFailed", "failure_free", "is_ok"],
+)
 @pytest.mark.parametrize(
     "form", [lambda flags: flags, lambda flags: flags.map({True: "yes", False: "no"}), pl.from_pandas]
 )

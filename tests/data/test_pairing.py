@@ -62,7 +62,19 @@ def test_covariates_in_the_order_of_the_log(units, form):
 def test_numbered_units_that_the_log_has_in_another_order():
     log, y = wear_log([7, 3, 11, 1, 12, 5, 2, 9, 4, 10, 8, 6])
     assert len(doubts(lambda: MODEL.fit(log.drop_duplicates("cell")[["stress"]], y))) == 1
-    assert MODEL.fit(log.groupby("cell")[["stress"]].first().to_numpy(), y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+    assert len(doubts(lambda: MODEL.fit(log.drop_duplicates("cell")[["stress"]].to_numpy(), y))) == 1
+    X = log.drop_duplicates("cell")
+    assert MODEL.fit(X[["stress"]].to_numpy(), y.loc[X["cell"]]).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+
+
+def test_other_units_under_whole_numbers():
+    log, y = wear_log(range(1, 13))
+    (message,) = doubts(lambda: MODEL.fit(log.groupby("cell")[["stress"]].first().drop(1), y.drop(12)))
+    assert "give both the same labels" in message
+
+
+def test_rows_that_are_all_alike_need_no_order():
+    assert MODEL.fit(BY_UNIT, Y, sample_weight=np.ones(12)).coef_[0] == pytest.approx(ENERGY, abs=0.03)
 
 
 def test_a_column_of_labels_confirms_the_order_or_pairs_the_rows():
@@ -98,7 +110,7 @@ def test_an_obvious_order_needs_no_labels(units):
 )
 def test_labels_confirm_the_order_through_every_wrapper(model):
     X = BY_UNIT.assign(site=1) if isinstance(model, ig.PerGroup) else BY_UNIT
-    weight, age = pd.Series(2.0, index=Y.index), pd.Series(200.0, index=Y.index)
+    weight, age = pd.Series([1, 2] * 6, index=Y.index), pd.Series([200, 205] * 6, index=Y.index)
     model.fit(X, Y, sample_weight=weight)
     assert np.isfinite(model.score(X, Y, sample_weight=weight))
     assert (model.predict_remaining_life(X, paths=Y, age=age).median() > 0).all()

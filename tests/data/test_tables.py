@@ -163,5 +163,5 @@ def test_x_beside_paths_must_be_in_their_order(labels):
     y = make_paths(list("fedcba"), [1] * 6, COUNTS, lifetimes=BASE.set_axis(list("abcdef")))
     read_outcomes(X, y)
     read_outcomes(X.set_axis(y.index), y)
-    with pytest.warns(UserWarning, match=r"X.loc\[y.index\]"):
+    with pytest.warns(UserWarning, match="the same labels" if "z" in labels else r"X.loc\[y.index\]"):
         read_outcomes(X.set_axis(list(labels)), y)

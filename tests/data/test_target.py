@@ -24,7 +24,17 @@ def words(failed, censored):
         {"event": words("Failed", "Suspended")},
         {"event": pd.Series(words("F", "S"), name="suspended")},
         {"event": pd.Series(words(0, 1), name="runout"), "failed": 0},
-        *({"event": pd.Series(EVENTS, name=name)} for name in ("uncensored", "out_of_service", "failed_in_service")),
+        *(
+            {"event": pd.Series(EVENTS, name=name)}
+            for name in (
+                "uncensored",
+                "out_of_service",
+                "failed_in_service",
+                "not_working",
+                "license",
+                "suspension_cracked",
+            )
+        ),
         {"censored": pd.Series(words(0, 1), name="not_failed")},
         {"event": words(2, 1), "failed": 2},
         {"event": words("2", "1"), "failed": 2.0},
