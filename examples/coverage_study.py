@@ -14,9 +14,9 @@ from common import options, show, simulate
 from scipy.special import ndtri
 
 from sklearn_ig import IGMLE, Bootstrapped, LognormalMLE, Profiled, WeibullMLE, WienerEMCensored, make_lifetimes
-from sklearn_ig._likelihood.claims import CurveClaim
-from sklearn_ig._likelihood.constrained import OutOfBudget
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.constrained import OutOfBudget
+from sklearn_ig._likelihood.bounds.constraints import CurveClaim
+from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig.datasets import make_degradation
 from sklearn_ig.distributions import InverseGaussian, Lognormal, Weibull
 from sklearn_ig.exceptions import NoMaximumError

@@ -13,12 +13,12 @@ from sklearn_ig import (
     planning,
     plotting,
 )
-from sklearn_ig._data.charts.lifetimes import make_warranty_lifetimes
-from sklearn_ig._data.paths import make_paths
-from sklearn_ig._data.target import make_lifetimes
+from sklearn_ig._data.targets.charts.lifetimes import make_warranty_lifetimes
+from sklearn_ig._data.targets.lifetimes import make_lifetimes
+from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._old_names import answer_to_old_names
 from sklearn_ig._pickling import save_under_public_names
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.profiled import Profiled
 from sklearn_ig.estimators.bayes.estimator import MLIIBayesIG, MLIIBayesLognormal

@@ -33,7 +33,7 @@ MOVED = {
     "estimators._mle": {"IGMLE": "estimators.mle.estimator"},
     "estimators._mlpd": {"IGMLPD": "estimators.mlpd.estimator"},
     "estimators._wiener": {"WienerEMCensored": "estimators.wiener.estimator"},
-    "inference._bootstrapped": {"Bootstrapped": "_wrappers.bootstrapped"},
+    "inference._bootstrapped": {"Bootstrapped": "_wrappers.bootstrap.estimator"},
     "inference._burn_in": {"BurnIn": "planning._burn_in"},
     "inference._profiled": {"Profiled": "_wrappers.profiled"},
 }

@@ -18,7 +18,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.chunks import Chunks, split_rows, thin_products
-from sklearn_ig._data.distributed import predict_by_partition, scores_by_partition, sum_by_partition
+from sklearn_ig._data.dask.tasks import predict_by_partition, scores_by_partition, sum_by_partition
 from sklearn_ig._data.kinds import EVERY_KIND, RELEASED, Kind, admit, scored_by
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_cells

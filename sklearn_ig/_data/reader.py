@@ -14,7 +14,7 @@ from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.record import Lifetimes, refuse_rows
 from sklearn_ig._data.slips import check_target_as_covariates
 from sklearn_ig._data.tables import as_pandas
-from sklearn_ig._data.target import TargetLayoutError, read_target
+from sklearn_ig._data.targets.lifetimes import TargetLayoutError, read_target
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig.exceptions import LifetimeDataError
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import column_names
-from sklearn_ig._data.target import COLUMNS, standard_name
+from sklearn_ig._data.targets.lifetimes import COLUMNS, standard_name
 from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
 
 

@@ -11,8 +11,8 @@ from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tally import Tally
 from sklearn_ig._empirical.misfit import measure_misfits
-from sklearn_ig._likelihood.batch import fit_regressions, suits_batch
-from sklearn_ig._likelihood.batch_problem import Samples
+from sklearn_ig._likelihood.batch.fit import fit_regressions, suits_batch
+from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._typing import Array, Table
 from sklearn_ig._wrappers.meta import Attempt, try_fit

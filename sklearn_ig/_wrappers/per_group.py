@@ -19,7 +19,7 @@ from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes, plain, refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._intervals import IntervalMixin
-from sklearn_ig._likelihood.batch_problem import Samples
+from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._typing import Array, Table, Target, Values
 from sklearn_ig._wrappers.forwarding import if_inner_has, score_rows
 from sklearn_ig._wrappers.labels import pack, unpack

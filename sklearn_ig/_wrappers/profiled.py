@@ -7,14 +7,14 @@ from typing import Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_ig._data.distributed import is_dask
+from sklearn_ig._data.dask.tasks import is_dask
 from sklearn_ig._data.parameters import check_choice, check_flag
 from sklearn_ig._intervals import IntervalMixin
-from sklearn_ig._likelihood.bounds import BoundFinder
-from sklearn_ig._likelihood.correction import stopped_at_a_failure
-from sklearn_ig._likelihood.delta import FEW_FAILURES
-from sklearn_ig._likelihood.no_failures import ClassicalBounds
-from sklearn_ig._likelihood.profile_bounds import ProfileBounds
+from sklearn_ig._likelihood.bounds.correction import stopped_at_a_failure
+from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES
+from sklearn_ig._likelihood.bounds.finder import BoundFinder
+from sklearn_ig._likelihood.bounds.no_failures import ClassicalBounds
+from sklearn_ig._likelihood.bounds.profile_bounds import ProfileBounds
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.meta import SameModel, fit_clone
 from sklearn_ig._wrappers.route import Names, unwrap, with_names

@@ -9,7 +9,7 @@ from scipy.stats import CensoredData
 
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import as_pandas
-from sklearn_ig._data.target import as_table, standard_name
+from sklearn_ig._data.targets.lifetimes import as_table, standard_name
 from sklearn_ig._typing import Array, Target
 from sklearn_ig.base import BaseLifetimeEstimator
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sklearn_ig._data.paths import make_paths
-from sklearn_ig._data.target import make_lifetimes
+from sklearn_ig._data.targets.lifetimes import make_lifetimes
+from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._typing import Table, Target
 
 Loaded: TypeAlias = Bunch | tuple[Table | None, Target]

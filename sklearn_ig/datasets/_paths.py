@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from sklearn_ig._data.parameters import check_choice, check_flag, check_integer, check_number, check_wear_range
-from sklearn_ig._data.paths import make_paths
-from sklearn_ig._data.target import make_lifetimes
+from sklearn_ig._data.targets.lifetimes import make_lifetimes
+from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._numerics.arrays import as_generator, as_parameter
 from sklearn_ig._typing import Array, Seed
 from sklearn_ig.distributions import InverseGaussian

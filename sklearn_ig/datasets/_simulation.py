@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_ig._data.parameters import check_integer, check_number, check_wear_range
-from sklearn_ig._data.target import make_lifetimes
+from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._numerics.arrays import as_generator, as_parameter
 from sklearn_ig.distributions import InverseGaussian
 

@@ -15,10 +15,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._intervals import QUANTITIES, IntervalMixin, is_uncertain, rule_nothing_out
-from sklearn_ig._likelihood.bounds import BoundFinder
+from sklearn_ig._likelihood.bounds.curve import Curve
+from sklearn_ig._likelihood.bounds.delta import DeltaBounds
+from sklearn_ig._likelihood.bounds.finder import BoundFinder
 from sklearn_ig._likelihood.clock import Clock
-from sklearn_ig._likelihood.curve import Curve
-from sklearn_ig._likelihood.delta import DeltaBounds
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.families.inverse_gaussian import INVERSE_GAUSSIAN
 from sklearn_ig._likelihood.problem import Problem

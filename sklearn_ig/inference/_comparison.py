@@ -15,7 +15,7 @@ from sklearn_ig._data.kinds import EVERY_KIND
 from sklearn_ig._data.parameters import check_choice, check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._data.target import as_table
+from sklearn_ig._data.targets.lifetimes import as_table
 from sklearn_ig._empirical.concordance import count_pairs, order_of_lives
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.forwarding import score_rows

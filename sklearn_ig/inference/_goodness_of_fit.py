@@ -11,7 +11,7 @@ from sklearn_ig._data.kinds import EVERY_KIND, LIFETIMES, Kind, admit, declared_
 from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes, refuse_rows
-from sklearn_ig._likelihood.batch_problem import Samples
+from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._typing import Array, Seed, Table, Target
 from sklearn_ig._wrappers.many import BatchFitter
 from sklearn_ig._wrappers.meta import Attempt, SameModel, fit_clone, try_fit

@@ -10,7 +10,7 @@ from sklearn_ig._data.parameters import check_number
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.known import _has_encoder
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows

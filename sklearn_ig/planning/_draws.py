@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig.distributions import LifetimeDistribution

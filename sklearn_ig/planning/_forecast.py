@@ -17,7 +17,7 @@ from sklearn_ig._data.record import refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._numerics.arrays import as_numbers
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
 from sklearn_ig.distributions import LifetimeDistribution

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import DataConversionWarning, NotFittedError
 
 from sklearn_ig import IGMLE, IGMLPD, Bootstrapped, IsotonicHazard, PerGroup, make_lifetimes
-from sklearn_ig._data import distributed, partitions
-from sklearn_ig._data.distributed import read_partitions
+from sklearn_ig._data.dask import partitions, tasks
+from sklearn_ig._data.dask.tasks import read_partitions
 from sklearn_ig.exceptions import LifetimeDataError
 from sklearn_ig.metrics import concordance_scorer
 
@@ -156,6 +156,6 @@ def test_guards_hold_and_warn_once(frame):
 def test_a_sample_is_small_and_spread_over_the_data(monkeypatch):
     ages = np.arange(1.0, 2401)
     assert read_partitions(IGMLE(), da.from_array(ages, 400), None, None).sample() is None
-    monkeypatch.setattr(distributed, "_SAMPLED_CELLS", 6 * 4 * 30)
+    monkeypatch.setattr(tasks, "_SAMPLED_CELLS", 6 * 4 * 30)
     sample = read_partitions(IGMLE(), da.from_array(ages, 100), None, None).map(lambda data: data.time).sample()
     assert [(len(set(time)), *set((time - 1) // 100)) for time in sample.items] == [(30, k) for k in range(2, 24, 4)]

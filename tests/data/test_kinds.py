@@ -14,7 +14,7 @@ from sklearn_ig import IGMLE, make_lifetimes, make_paths
 from sklearn_ig._data.kinds import EVERY_KIND, KINDS, LIFETIMES, Kind, admit
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.tally import Tally
-from sklearn_ig._data.target import as_table, read_target
+from sklearn_ig._data.targets.lifetimes import as_table, read_target
 from sklearn_ig.base import BaseLifetimeEstimator, LifetimePredictionMixin, Lifetimes
 from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import LifetimeDataError, _internal_refit

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import train_test_split
 
 from sklearn_ig import make_lifetimes, make_paths
-from sklearn_ig._data.target import read_target
+from sklearn_ig._data.targets.lifetimes import read_target
 from sklearn_ig.exceptions import LifetimeDataError
 
 LOG = pd.DataFrame({"unit": list("cacab"), "hours": [30, 20, 10, 5, 7], "wear": [3.0, 2.0, 1.0, 0.5, 0.7]})

@@ -10,7 +10,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from sklearn_ig import IGMLE, IGMLPD, Profiled, make_lifetimes, make_paths
 from sklearn_ig._data.reader import read_outcomes
-from sklearn_ig._data.target import read_target
+from sklearn_ig._data.targets.lifetimes import read_target
 from sklearn_ig.exceptions import LifetimeDataError
 from tests.support import BASE
 

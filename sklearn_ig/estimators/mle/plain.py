@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from sklearn_ig._data.census import Census
 from sklearn_ig._data.chunks import Chunks, LocalChunks, thread_map
-from sklearn_ig._data.distributed import is_dask, read_partitions
+from sklearn_ig._data.dask.tasks import is_dask, read_partitions
 from sklearn_ig._data.kinds import LIFETIMES, Kind
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.misfit import check_fit
-from sklearn_ig._likelihood.no_failures import fit_without_failures
+from sklearn_ig._likelihood.bounds.no_failures import fit_without_failures
 from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._likelihood.regression import Regression, conclude, require_maximum
 from sklearn_ig._likelihood.search import solve

@@ -11,9 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sklearn_ig._data.charts.labels import MONTH, STYLES, Count, Date, as_counts, as_dates, is_small_number, simplified
 from sklearn_ig._data.pairing import is_unlabelled
 from sklearn_ig._data.record import plain
+from sklearn_ig._data.targets.charts.labels import (
+    MONTH,
+    STYLES,
+    Count,
+    Date,
+    as_counts,
+    as_dates,
+    is_small_number,
+    simplified,
+)
 from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError
 

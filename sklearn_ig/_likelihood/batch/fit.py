@@ -12,7 +12,7 @@ import numpy as np
 from sklearn_ig._data.census import Census
 from sklearn_ig._data.chunks import LocalChunks
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._likelihood.batch_problem import BatchProblem, Designs, Samples
+from sklearn_ig._likelihood.batch.problem import BatchProblem, Designs, Samples
 from sklearn_ig._likelihood.clock import Clock
 from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._likelihood.regression import Regression

@@ -8,14 +8,14 @@ import pandas as pd
 
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._typing import Array
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.meta import SameModel
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
 from sklearn_ig.base import _on_grid
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.inference._report_page import MOST_LINES, Section, figure
+from sklearn_ig.inference._report.page import MOST_LINES, Section, figure
 from sklearn_ig.planning._draws import POSTERIOR_DRAWS
 from sklearn_ig.planning._rows import distinct_rows, shares
 

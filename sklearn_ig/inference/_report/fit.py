@@ -12,7 +12,7 @@ from sklearn_ig._data.tally import Tally
 from sklearn_ig._empirical.misfit import Misfit, measure_misfit
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import _collect_warnings
-from sklearn_ig.inference._report_page import Section, some
+from sklearn_ig.inference._report.page import Section, some
 from sklearn_ig.planning._rows import shares
 
 # Below this many failures, silence from the check says next to nothing.

@@ -15,15 +15,15 @@ from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import as_pandas, column_names
 from sklearn_ig._data.tally import Tally
-from sklearn_ig._data.target import COLUMNS
+from sklearn_ig._data.targets.lifetimes import COLUMNS
 from sklearn_ig._typing import Table, Target
-from sklearn_ig._wrappers.bootstrapped import Bootstrapped
+from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.route import Route, unwrap
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import _collect_warnings
-from sklearn_ig.inference._report_fit import fit_section
-from sklearn_ig.inference._report_lives import about_bounds, bounds_method, groups_of, life_section
-from sklearn_ig.inference._report_page import Report, Section, figure, some
+from sklearn_ig.inference._report.fit import fit_section
+from sklearn_ig.inference._report.lives import about_bounds, bounds_method, groups_of, life_section
+from sklearn_ig.inference._report.page import Report, Section, figure, some
 from sklearn_ig.planning._draws import sources_of
 
 _MOST_PARAMETERS = 12

@@ -22,9 +22,9 @@ from sklearn_ig._data.columns import (
     warn_if_backwards,
 )
 from sklearn_ig._data.pairing import shared_index
-from sklearn_ig._data.path_columns import PATH_COLUMNS, check_against_lifetimes, read_path_columns
 from sklearn_ig._data.record import Labels, Lifetimes, refuse_rows
 from sklearn_ig._data.tables import as_pandas, column_names, refuse_lazy
+from sklearn_ig._data.targets.path_columns import PATH_COLUMNS, check_against_lifetimes, read_path_columns
 from sklearn_ig._typing import Array, Target
 from sklearn_ig.exceptions import LifetimeDataError, _warn
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_ig._likelihood.delta import FEW_FAILURES
+from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators._likelihood import LikelihoodEstimator
 from sklearn_ig.exceptions import CoverageWarning, PartialFitWarning, _warn

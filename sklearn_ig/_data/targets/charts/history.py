@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_ig._data.charts.calendar import place, require_consecutive
-from sklearn_ig._data.charts.chart import Chart
-from sklearn_ig._data.charts.rates import Returns
 from sklearn_ig._data.record import plain, refuse_rows
+from sklearn_ig._data.targets.charts.calendar import place, require_consecutive
+from sklearn_ig._data.targets.charts.chart import Chart
+from sklearn_ig._data.targets.charts.rates import Returns
 from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError, _warn
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.table import Parameter, ParameterTable
 from sklearn_ig._typing import Array
 

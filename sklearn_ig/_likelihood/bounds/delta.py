@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.table import Parameter, ParameterTable
 from sklearn_ig._numerics.arrays import BLOCK
 from sklearn_ig._typing import Array

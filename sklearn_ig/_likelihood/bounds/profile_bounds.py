@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_ig._likelihood.band import Band
-from sklearn_ig._likelihood.claims import Claim, ParameterClaim
-from sklearn_ig._likelihood.constrained import Optimum, OutOfBudget, Surface
-from sklearn_ig._likelihood.correction import CorrectedProfile, Correction
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.band import Band
+from sklearn_ig._likelihood.bounds.constrained import Optimum, OutOfBudget, Surface
+from sklearn_ig._likelihood.bounds.constraints import Claim, ParameterClaim
+from sklearn_ig._likelihood.bounds.correction import CorrectedProfile, Correction
+from sklearn_ig._likelihood.bounds.curve import Curve
+from sklearn_ig._likelihood.bounds.profile import Bound, Profile
 from sklearn_ig._likelihood.problem import Problem
-from sklearn_ig._likelihood.profile import Bound, Profile
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._likelihood.table import Parameter, ParameterTable
 from sklearn_ig._typing import Array

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.problem import Problem
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._likelihood.table import Parameter, ParameterTable

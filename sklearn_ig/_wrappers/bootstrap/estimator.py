@@ -17,14 +17,14 @@ from sklearn_ig._data.parameters import check_integer, check_number
 from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._intervals import QUANTITIES, IntervalMixin, is_uncertain
-from sklearn_ig._likelihood.batch_problem import Samples
+from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._typing import Array, Seed, Table, Target
-from sklearn_ig._wrappers.estimates import resampled_estimates
+from sklearn_ig._wrappers.bootstrap.estimates import resampled_estimates
+from sklearn_ig._wrappers.bootstrap.percentiles import percentiles, warn_if_few_failures, warn_of_draws
+from sklearn_ig._wrappers.bootstrap.resamples import Resampler
 from sklearn_ig._wrappers.known import Part, is_bare, known_parts, own_part
 from sklearn_ig._wrappers.many import BatchFitter
 from sklearn_ig._wrappers.meta import Attempt, SameModel, fit_clone, try_fit
-from sklearn_ig._wrappers.percentiles import percentiles, warn_if_few_failures, warn_of_draws
-from sklearn_ig._wrappers.resamples import Resampler
 from sklearn_ig._wrappers.route import Names, unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.stack import stack_laws

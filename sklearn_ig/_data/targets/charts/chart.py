@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sklearn_ig._data.charts.calendar import Axis, read_axes
 from sklearn_ig._data.columns import as_column, read_numbers
 from sklearn_ig._data.pairing import is_unlabelled, positions_in, warn_of_unconfirmed_order
 from sklearn_ig._data.record import plain, refuse_rows
 from sklearn_ig._data.tables import as_pandas
+from sklearn_ig._data.targets.charts.calendar import Axis, read_axes
 from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sklearn_ig._likelihood.curve import Curve
+from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.table import Parameter, ParameterTable
 from sklearn_ig._numerics.jets import Variables
 from sklearn_ig._numerics.newton import Evaluation

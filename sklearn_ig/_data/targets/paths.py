@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from sklearn_ig._data.columns import as_column, check_time_unit, read_ages, read_numbers
 from sklearn_ig._data.pairing import note_reordering, positions_in, shared_index
-from sklearn_ig._data.path_columns import check_against_lifetimes, check_readings
 from sklearn_ig._data.readings import Readings
 from sklearn_ig._data.record import refuse_rows, refuse_units
-from sklearn_ig._data.target import read_columns_of
+from sklearn_ig._data.targets.lifetimes import read_columns_of
+from sklearn_ig._data.targets.path_columns import check_against_lifetimes, check_readings
 from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _BY_UNIT = "Index it by unit: `lifetimes.set_axis(units)`."

@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from sklearn_ig._data.chunks import LocalChunks, split_rows
-from sklearn_ig._data.partitions import Partitions, check_pairs, pair_partitions
+from sklearn_ig._data.dask.partitions import Partitions, check_pairs, pair_partitions
 from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import column_names, is_dask, is_dask_table

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_ig._data.charts.chart import read_chart
-from sklearn_ig._data.charts.history import History, by_age, by_calendar, follow_up
 from sklearn_ig._data.parameters import check_choice, check_integer
-from sklearn_ig._data.target import make_lifetimes
+from sklearn_ig._data.targets.charts.chart import read_chart
+from sklearn_ig._data.targets.charts.history import History, by_age, by_calendar, follow_up
+from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._typing import Table
 
 

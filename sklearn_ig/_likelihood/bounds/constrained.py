@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from sklearn_ig._likelihood.claims import Claim
+from sklearn_ig._likelihood.bounds.constraints import Claim
 from sklearn_ig._likelihood.problem import Problem
 from sklearn_ig._numerics.newton import Bounds, Evaluation, invert, minimize
 from sklearn_ig._typing import Array

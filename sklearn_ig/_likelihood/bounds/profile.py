@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from sklearn_ig._likelihood.claims import Claim
-from sklearn_ig._likelihood.constrained import ConstrainedFit, Optimum, OutOfBudget, Surface
+from sklearn_ig._likelihood.bounds.constrained import ConstrainedFit, Optimum, OutOfBudget, Surface
+from sklearn_ig._likelihood.bounds.constraints import Claim
 
 # The search stops this near to z, and then takes one more Newton step.
 _CLOSE = 1e-5

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtri
 
-from sklearn_ig._likelihood.claims import Claim, CurveClaim
-from sklearn_ig._likelihood.constrained import Optimum
-from sklearn_ig._likelihood.curve import Curve
-from sklearn_ig._likelihood.profile import Bound
+from sklearn_ig._likelihood.bounds.constrained import Optimum
+from sklearn_ig._likelihood.bounds.constraints import Claim, CurveClaim
+from sklearn_ig._likelihood.bounds.curve import Curve
+from sklearn_ig._likelihood.bounds.profile import Bound
 from sklearn_ig._typing import Array
 
 Find = Callable[[Claim, float, Optimum | None, float | None], Bound]

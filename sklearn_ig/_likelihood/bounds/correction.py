@@ -16,9 +16,9 @@ import numpy as np
 
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.blocks import Block
-from sklearn_ig._likelihood.claims import Claim
-from sklearn_ig._likelihood.constrained import Optimum, OutOfBudget, Surface
-from sklearn_ig._likelihood.profile import Profile
+from sklearn_ig._likelihood.bounds.constrained import Optimum, OutOfBudget, Surface
+from sklearn_ig._likelihood.bounds.constraints import Claim
+from sklearn_ig._likelihood.bounds.profile import Profile
 from sklearn_ig._numerics.newton import minimize
 from sklearn_ig._typing import Array
 

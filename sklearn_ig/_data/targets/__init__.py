@@ -1,0 +1,1 @@
+"""The targets that users build: lifetimes, degradation paths and warranty charts."""

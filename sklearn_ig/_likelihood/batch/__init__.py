@@ -1,0 +1,1 @@
+"""Many small regressions, solved side by side."""
