@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from sklearn_ig import IGMLE, Bootstrapped, LognormalMLE, Profiled, WeibullMLE, WienerEMCensored, make_lifetimes
 from sklearn_ig._likelihood.bounds.constrained import OutOfBudget
-from sklearn_ig._likelihood.bounds.constraints import CurveClaim
+from sklearn_ig._likelihood.bounds.constraints import CurveConstraint
 from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig.datasets import make_degradation
 from sklearn_ig.distributions import InverseGaussian, Lognormal, Weibull
@@ -185,7 +185,7 @@ def at_the_truth(model: Profiled, finder: Any, test: Test, quantity: str, at: fl
     with np.errstate(all="ignore"):
         estimate, error = (each.item() for each in curve.estimate_and_error(row, np.array([[at]])))
         try:
-            trial = finder.profile(CurveClaim(curve, row, at, estimate, error)).measure(working, Z)
+            trial = finder.profile(CurveConstraint(curve, row, at, estimate, error)).measure(working, Z)
         except OutOfBudget:
             return by_search(model, test, quantity, at, value) * 2
     plain = [trial.root >= -Z, trial.root <= Z]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 # Each module that is gone: its classes, and the module that has them today. "Old>New" is a new name.
 MOVED = {
@@ -28,6 +29,11 @@ MOVED = {
     "distributions._quadrature": {"Mass": "_numerics.quadrature"},
     "distributions._step_hazard": {"StepHazard": "estimators.isotonic.law"},
     "estimators._bayes": {"MLIIBayesIG MLIIBayesLognormal": "estimators.bayes.estimator"},
+    "estimators.bayes.forms": {
+        "InverseGaussianForms>InverseGaussianCoordinates": "estimators.bayes.coordinates",
+        "LognormalForms>LognormalCoordinates": "estimators.bayes.coordinates",
+    },
+    "estimators.bayes.sheet": {"Sheet>PosteriorGrid": "estimators.bayes.grid"},
     "estimators._isotonic": {"IsotonicHazard": "estimators.isotonic.estimator"},
     "estimators._mixture": {"IGMixture": "estimators.mixture.estimator"},
     "estimators._mle": {"IGMLE": "estimators.mle.estimator"},
@@ -55,3 +61,8 @@ class _OldModules(MetaPathFinder, Loader):
 
 def answer_to_old_names() -> None:
     sys.meta_path.append(_OldModules())
+
+
+def renamed(state: dict[str, Any], **new_names: str) -> dict[str, Any]:
+    """A saved object's attributes under their names of today."""
+    return {new_names.get(name, name): value for name, value in state.items()}

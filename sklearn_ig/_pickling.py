@@ -4,12 +4,13 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "_sklearn_ig_format"
 
 # MIGRATIONS[n](model_class, state) turns the state of format n into that of format n + 1.
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {
     1: lambda kind, state: kind._from_format_1(state),
+    2: lambda kind, state: kind._from_format_2(state),
 }
 
 
@@ -29,6 +30,10 @@ class VersionedState:
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> dict[str, Any]:
         """A class whose arguments or attributes have changed since then extends this."""
+        return state
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> dict[str, Any]:
         return state
 
     def __getstate__(self) -> dict[str, Any]:

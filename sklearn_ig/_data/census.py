@@ -13,7 +13,7 @@ from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import NoMaximumError
 
 
-class Pool(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """The sufficient statistics of exact failures. `spread` is 1 over their fitted shape."""
 
     weight: float = 0.0
@@ -21,7 +21,7 @@ class Pool(NamedTuple):
     spread: float = 0.0
 
     @classmethod
-    def of(cls, t: Array, weight: Array) -> "Pool":
+    def of(cls, t: Array, weight: Array) -> "SufficientStatistics":
         total = float(weight.sum())
         if total == 0:
             return cls()
@@ -32,12 +32,14 @@ class Pool(NamedTuple):
         """1 over the fitted shape when the mean is known, in a form that cannot cancel."""
         return self.spread + (self.mean / mean - 1) ** 2 / self.mean
 
-    def merge(self, other: "Pool") -> "Pool":
+    def merge(self, other: "SufficientStatistics") -> "SufficientStatistics":
         if self.weight == 0 or other.weight == 0:
             return max(self, other)
         weight = self.weight + other.weight
         mean = (self.weight * self.mean + other.weight * other.mean) / weight
-        return Pool(weight, mean, sum(part.weight * part.spread_about(mean) for part in (self, other)) / weight)
+        return SufficientStatistics(
+            weight, mean, sum(part.weight * part.spread_about(mean) for part in (self, other)) / weight
+        )
 
 
 class Moments(NamedTuple):

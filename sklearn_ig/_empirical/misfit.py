@@ -15,7 +15,7 @@ from scipy.special import kl_div
 
 from sklearn_ig._data.chunks import Chunks
 from sklearn_ig._data.record import Lifetimes
-from sklearn_ig._empirical.residuals import LARGEST, Residuals, pooled, residuals_of
+from sklearn_ig._empirical.residuals import LARGEST, Residuals, binned, residuals_of
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import MisfitWarning, _warn
@@ -169,8 +169,8 @@ def measure_misfits(law: LifetimeDistribution, data: Lifetimes, group: Array, n_
 def _measure(distribution: Distribution, rows: Lifetimes | Chunks) -> tuple[Misfit, _Tally]:
     if isinstance(rows, Lifetimes):
         law = distribution(rows.X)
-        # Pooling moves ages a little, and where that matters its ties add to z. So a low z settles it.
-        if (few := pooled(law, rows)) and (misfit := (tally := _tally(*few)).judge()).z < _CLEARLY_NEAR:
+        # Binning moves ages a little, and where that matters its ties add to z. So a low z settles it.
+        if (few := binned(law, rows)) and (misfit := (tally := _tally(*few)).judge()).z < _CLEARLY_NEAR:
             return misfit, tally
         if len(rows) <= _CHUNK_ROWS:
             tally = _tally(law, rows)

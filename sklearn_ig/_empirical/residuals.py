@@ -18,7 +18,7 @@ _MANY_AGES, _FEWEST_CELLS, _MOST_CELLS = 1500, 64, 512
 _COARSE, _NEGLIGIBLE = 0.2, 1e-10
 # Rounded ages can equal their cutoff, where the residual is infinite. So such rows are followed only this far.
 _BEFORE_CUTOFF = 3.0
-_POOLED_ROWS, _ONE = 800, int(np.float64(1).view(np.int64))
+_BINNED_ROWS, _ONE = 800, int(np.float64(1).view(np.int64))
 
 
 class Residuals(NamedTuple):
@@ -60,12 +60,12 @@ def residuals_of(law: LifetimeDistribution, data: Lifetimes) -> Residuals:
     return found if data.cutoff is None else _given_failure_by(found, law, data.cutoff)
 
 
-def pooled(law: LifetimeDistribution, data: Lifetimes) -> tuple[LifetimeDistribution, Lifetimes] | None:
+def binned(law: LifetimeDistribution, data: Lifetimes) -> tuple[LifetimeDistribution, Lifetimes] | None:
     """Many failures and survivors as a few weighted rows of one law, each at the mean of some like ages.
 
     None for few rows, for other kinds of row, and for laws that differ by more than a stretch of time.
     """
-    if len(data) < _POOLED_ROWS or data.cutoff is not None:
+    if len(data) < _BINNED_ROWS or data.cutoff is not None:
         return None
     ages = data.time
     if type(law) is Stretched:

@@ -21,10 +21,10 @@ class Block(NamedTuple):
     kernel: Kernel
     ages: tuple[Any, ...]
     weight: Any
-    scores: Array | None = None
+    whitened: Array | None = None
     multiple: Array | None = None
     rows: Array | None = None
-    """Their positions in the record; None once they are pooled."""
+    """Their positions in the record; None once they are merged."""
 
 
 def make_blocks(
@@ -34,7 +34,7 @@ def make_blocks(
     family: "Family",
     measured: bool = False,
     worn: Kernel | None = None,
-    pool: bool = False,
+    merge: bool = False,
 ) -> list[Block]:
     """Sort rows by kind. Survivors with a degradation go to the kernel `worn`, if there is one."""
     multiple = data.X[:, 0] / design.centre[0] if measured and data.X is not None else None
@@ -60,18 +60,18 @@ def make_blocks(
             kernel=kernel,
             ages=tuple(column[rows] for column in columns),
             weight=sign * data.weight[rows],
-            scores=design.scores(data.X.take(rows, axis=0)) if design.rank and data.X is not None else None,
+            whitened=design.whiten(data.X.take(rows, axis=0)) if design.rank and data.X is not None else None,
             multiple=None if multiple is None else multiple[rows],
             rows=rows,
         )
-        alike = pool and kernel is family.exact and block.scores is None and multiple is None
-        blocks.append(family.pool(block) if alike else block)
+        alike = merge and kernel is family.exact and block.whitened is None and multiple is None
+        blocks.append(family.merge(block) if alike else block)
     return blocks
 
 
-def with_power_score(scores: Array | None, age: Array) -> Array:
+def with_power_score(whitened: Array | None, age: Array) -> Array:
     """A fitted power of time δ acts as one more covariate, −log age, with the coefficient δ − 1."""
-    return -np.log(age)[None] if scores is None else np.vstack([scores, -np.log(age)])
+    return -np.log(age)[None] if whitened is None else np.vstack([whitened, -np.log(age)])
 
 
 def evaluate(link: Link, theta: Array, blocks: list[Block]) -> Evaluation:
@@ -79,8 +79,8 @@ def evaluate(link: Link, theta: Array, blocks: list[Block]) -> Evaluation:
     value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
     with np.errstate(all="ignore"):
         for block in blocks:
-            sharpness, position, factor = link.apply(theta, block.scores, block.multiple)
+            sharpness, position, factor = link.apply(theta, block.whitened, block.multiple)
             terms = block.kernel(sharpness, position, *block.ages)
             value += total(block.weight, terms.value)
-            link.add_derivatives(gradient, hessian, theta, terms, block.weight, block.scores, factor)
+            link.add_derivatives(gradient, hessian, theta, terms, block.weight, block.whitened, factor)
     return value, gradient, hessian

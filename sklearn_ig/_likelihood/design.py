@@ -15,7 +15,7 @@ _EPS = float(np.finfo(float).eps)
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Scores are ``(X - centre) @ basis``, so coefficients in the units of X are ``basis @ beta``."""
+    """The whitened rows are ``(X - centre) @ basis``, so coefficients in the units of X are ``basis @ beta``."""
 
     centre: Array
     basis: Array
@@ -72,23 +72,23 @@ class Design:
     def rank(self) -> int:
         return self.basis.shape[1]
 
-    def scores(self, X: Array | None) -> Array:
+    def whiten(self, X: Array | None) -> Array:
         """An array of shape (rank, n_rows); no X is one average unit."""
         if X is None or self.rank == 0:
             return np.zeros((self.rank, 1 if X is None else len(X)))
-        # Centring the scores instead saves a pass over X, and loses no digit that matters unless X is far from 0.
+        # Centring the result instead saves a pass over X, and loses no digit that matters unless X is far from 0.
         if len(X) > 1000 and (np.abs(self.centre) @ np.abs(self.basis)).max() < 100:
-            scores = self.basis.T @ X.T
-            scores -= (self.centre @ self.basis)[:, None]
-            return scores
+            whitened = self.basis.T @ X.T
+            whitened -= (self.centre @ self.basis)[:, None]
+            return whitened
         return self.basis.T @ (X - self.centre).T
 
     def distances(self, X: Array | None) -> Array:
         """Each row's Mahalanobis distance from the centre of the training rows."""
-        return np.linalg.norm(self.scores(X), axis=0)
+        return np.linalg.norm(self.whiten(X), axis=0)
 
     def effect(self, X: Array, beta: Array) -> Array:
-        """Each row's ``beta @ scores``, for starts and checks: it saves a copy of X, at the price of a few digits."""
+        """Each row's ``beta @ whiten(X)``, for starts and checks: it saves a copy of X, and loses a few digits."""
         coef = self.basis @ beta
         return X @ coef - self.centre @ coef
 
@@ -115,5 +115,5 @@ def _constant_directions(centre: Array, constant: Array) -> Array:
 
 
 def _gram(design: Design, data: Lifetimes) -> Array:
-    scores = design.scores(data.X)
-    return (scores * data.weight) @ scores.T
+    whitened = design.whiten(data.X)
+    return (whitened * data.weight) @ whitened.T

@@ -12,14 +12,13 @@ import numpy as np
 
 from sklearn_ig._likelihood.terms import Terms
 from sklearn_ig._numerics.jets import Jet, Variables
+from sklearn_ig._old_names import renamed
 from sklearn_ig._typing import Array, Values
-
-_FORMAT_1_FIELDS = {"distance_power": "sharpness_power", "drift_power": "position_power", "shifts_drift": "shifts"}
 
 
 @dataclass(frozen=True)
 class Link:
-    """With a row's scores z:
+    """With a row's whitened covariates z:
 
     sharpness = θ₀·exp(sharpness_power·z·β)        position = θ₁·exp(position_power·z·β) + z·γ
     """
@@ -32,7 +31,9 @@ class Link:
     """X is one column, to which the sharpness is proportional."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({_FORMAT_1_FIELDS.get(name, name): value for name, value in state.items()})
+        vars(self).update(
+            renamed(state, distance_power="sharpness_power", drift_power="position_power", shifts_drift="shifts")
+        )
 
     @property
     def scales(self) -> bool:
@@ -47,17 +48,17 @@ class Link:
     def n_coefficients(self, rank: int) -> int:
         return rank * (self.scales + self.shifts)
 
-    def apply(self, theta: Array, scores: Array | None, multiple: Array | None = None) -> tuple[Any, Any, Values]:
+    def apply(self, theta: Array, whitened: Array | None, multiple: Array | None = None) -> tuple[Any, Any, Values]:
         """Each row's sharpness and position, and the factor by which θ₁ enters that position."""
         sharpness, position = theta[:2]
         factor: Values = 1.0
         if multiple is not None:
             sharpness = sharpness * multiple
-        if scores is None:
+        if whitened is None:
             return sharpness, position, factor
-        rank = len(scores)
+        rank = len(whitened)
         if self.scales:
-            eta = theta[2 : 2 + rank].dot(scores)
+            eta = theta[2 : 2 + rank].dot(whitened)
             if self.position_power:
                 factor = np.exp(self.position_power * eta)
                 position = position * factor
@@ -65,30 +66,30 @@ class Link:
                 opposite = self.sharpness_power == -self.position_power
                 sharpness = sharpness / factor if opposite else sharpness * np.exp(self.sharpness_power * eta)
         if self.shifts:
-            position = position + theta[-rank:].dot(scores)
+            position = position + theta[-rank:].dot(whitened)
         return sharpness, position, factor
 
-    def formulas(self, theta: Variables, scores: Array | None, multiple: Array | None) -> tuple[Jet, Jet]:
+    def formulas(self, theta: Variables, whitened: Array | None, multiple: Array | None) -> tuple[Jet, Jet]:
         """The sharpness and position of one row."""
         sharpness, position = theta[0] * (1.0 if multiple is None else float(multiple[0])), theta[1]
-        if scores is not None and self.scales:
-            eta = theta.combine(scores[:, 0], 2)
+        if whitened is not None and self.scales:
+            eta = theta.combine(whitened[:, 0], 2)
             sharpness, position = (
                 sharpness * (eta * self.sharpness_power).exp(),
                 position * (eta * self.position_power).exp(),
             )
-        if scores is not None and self.shifts:
-            position = position + theta.combine(scores[:, 0], 2 + len(scores) * self.scales)
+        if whitened is not None and self.shifts:
+            position = position + theta.combine(whitened[:, 0], 2 + len(whitened) * self.scales)
         return sharpness, position
 
-    def row_gradients(self, theta: Array, u: Array, v: Array, scores: Array | None, factor: Values) -> Array:
+    def row_gradients(self, theta: Array, u: Array, v: Array, whitened: Array | None, factor: Values) -> Array:
         """From slopes in u and v to each row's own gradient in θ, along a new last axis."""
         parts = [np.stack(np.broadcast_arrays(u / theta[0], v * factor), axis=-1)]
-        if scores is not None and self.scales:
+        if whitened is not None and self.scales:
             along = self.sharpness_power * u + self.position_power * theta[1] * factor * v
-            parts.append(along[..., None] * scores.T)
-        if scores is not None and self.shifts:
-            parts.append(v[..., None] * scores.T)
+            parts.append(along[..., None] * whitened.T)
+        if whitened is not None and self.shifts:
+            parts.append(v[..., None] * whitened.T)
         return np.concatenate(parts, axis=-1)
 
     def add_derivatives(
@@ -98,7 +99,7 @@ class Link:
         theta: Array,
         terms: Terms,
         weight: Values,
-        scores: Array | None,
+        whitened: Array | None,
         factor: Values,
     ) -> None:
         """Add the rows' weighted sums, in θ, to `gradient` and `hessian`."""
@@ -112,21 +113,21 @@ class Link:
         hessian[0, 1] += cross
         hessian[1, 0] += cross
         hessian[1, 1] += total(carried * factor if isinstance(factor, np.ndarray) else weight, terms.vv)
-        if scores is None:
+        if whitened is None:
             return
 
         def add_group(group: slice, first: Array, with_u: Array, with_position: Array, second: Array) -> None:
             sums = (
-                scores.dot(weight * first),
-                scores.dot(weight * with_u) / sharpness,
-                scores.dot(carried * with_position),
+                whitened.dot(weight * first),
+                whitened.dot(weight * with_u) / sharpness,
+                whitened.dot(carried * with_position),
             )
             gradient[group] += sums[0]
             hessian[:2, group] += sums[1:]
             hessian[group, :2] = hessian[:2, group].T
-            hessian[group, group] += (scores * (weight * second)).dot(scores.T)
+            hessian[group, group] += (whitened * (weight * second)).dot(whitened.T)
 
-        rank = len(scores)
+        rank = len(whitened)
         beta, gamma = slice(2, 2 + rank), slice(theta.size - rank, None)
         if self.scales:
             along_u, along_v = self.sharpness_power, self.position_power * theta[1] * factor
@@ -138,7 +139,7 @@ class Link:
         if self.shifts:
             add_group(gamma, terms.v, terms.uv, terms.vv, terms.vv)
             if self.scales:
-                hessian[beta, gamma] += (scores * (weight * with_v)).dot(scores.T)
+                hessian[beta, gamma] += (whitened * (weight * with_v)).dot(whitened.T)
                 hessian[gamma, beta] = hessian[beta, gamma].T
 
 

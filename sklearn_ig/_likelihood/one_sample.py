@@ -19,7 +19,7 @@ class OneSample:
     """
 
     def __init__(self, data: Lifetimes, family: Family, spread: float) -> None:
-        blocks = make_blocks(data, Design.empty(), family=family, pool=True)
+        blocks = make_blocks(data, Design.empty(), family=family, merge=True)
         self.blocks = [_merge(block, min(spread, 1.0)) for block in blocks]
 
     @property

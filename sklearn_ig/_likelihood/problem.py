@@ -57,7 +57,7 @@ class RowTerms(NamedTuple):
 class Problem:
     """The solver moves the free parameters x, and θ = base + expansion @ x."""
 
-    pools = True
+    merges = True
     """Whether like failures may be merged into their sufficient statistics."""
 
     def __init__(self, chunks: Chunks, census: Census, settings: Settings) -> None:
@@ -97,12 +97,12 @@ class Problem:
 
     @property
     def sort_rows(self) -> Callable[..., list[Block]]:
-        """From a chunk to its blocks; `pool=True` may merge rows."""
+        """From a chunk to its blocks; `merge=True` may merge rows."""
         return partial(_sort_rows, self.unit, self.design, self.settings)
 
     @cached_property
     def blocks(self) -> Chunks:
-        return self.chunks.map(partial(self.sort_rows, pool=self.pools))
+        return self.chunks.map(partial(self.sort_rows, merge=self.merges))
 
     def theta(self, x: Array) -> Array:
         return self.base + self.expansion @ x if self.constrained else x
@@ -138,17 +138,17 @@ class Problem:
 
     def row_logs(self, block: Block, theta: Array) -> RowTerms:
         """Each row's own log-likelihood, without its weight."""
-        sharpness, position, factor = self.link.apply(theta, block.scores, block.multiple)
+        sharpness, position, factor = self.link.apply(theta, block.whitened, block.multiple)
         terms = block.kernel(sharpness, position, *block.ages)
-        return RowTerms(terms.value, self.link.row_gradients(theta, terms.u, terms.v, block.scores, factor))
+        return RowTerms(terms.value, self.link.row_gradients(theta, terms.u, terms.v, block.whitened, factor))
 
     def row_age_slopes(self, block: Block, theta: Array) -> RowTerms:
         """How that changes with the log of the row's one age, up to a constant."""
-        sharpness, position, factor = self.link.apply(theta, block.scores, block.multiple)
+        sharpness, position, factor = self.link.apply(theta, block.whitened, block.multiple)
         terms = block.kernel(sharpness, position, *block.ages)
         u, v = self.family.age_slopes(terms, position)
         slope = self.family.along_age(terms.u, terms.v, position)
-        return RowTerms(slope, self.link.row_gradients(theta, u, v, block.scores, factor))
+        return RowTerms(slope, self.link.row_gradients(theta, u, v, block.whitened, factor))
 
     def start(self) -> Array:
         return self.family.start(self)
@@ -167,7 +167,7 @@ class Problem:
         return other
 
     def least_squares(self) -> tuple[Array, float, float]:
-        """Ridge regression of log time on the scores: slopes, intercept and residual variance."""
+        """Ridge regression of log time on the whitened covariates: slopes, intercept and residual variance."""
         moments = self.census.moments or reduce(Moments.merge, self.chunks.gather(Moments.of))
         with_log_time = moments.covariance[-1] * moments.span * moments.span[-1]
         variance, slopes = with_log_time[-1], with_log_time[:-1] @ self.design.basis
@@ -186,12 +186,12 @@ def _add(first: Evaluation, second: Evaluation) -> Evaluation:
     return first[0] + second[0], first[1] + second[1], first[2] + second[2]
 
 
-def _sort_rows(unit: float, design: Design, settings: Settings, data: Lifetimes, pool: bool = False) -> list[Block]:
+def _sort_rows(unit: float, design: Design, settings: Settings, data: Lifetimes, merge: bool = False) -> list[Block]:
     return make_blocks(
         data._divided(unit),
         design,
         family=settings.family,
         measured=settings.link.measured,
         worn=settings.worn,
-        pool=pool,
+        merge=merge,
     )

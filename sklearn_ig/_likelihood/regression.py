@@ -70,11 +70,11 @@ class Regression:
         return bool(self.link.needs_position and self.design.rank and self.theta[1] == 0)
 
     def covariates(self, X: Array | None) -> tuple[Array | None, Array | None]:
-        """The scores and the multiple of the sharpness that `Link.apply` takes."""
+        """The whitened covariates, and the multiple of the sharpness that `Link.apply` takes."""
         if X is not None and self.link.measured:
             check_distances(X, None)
             return None, X[:, 0] / self.design.centre[0]
-        return (self.design.scores(X) if X is not None and self.design.rank else None), None
+        return (self.design.whiten(X) if X is not None and self.design.rank else None), None
 
     def law(self, X: Array | None) -> LifetimeDistribution:
         """The law of the clock's age, for each row of X."""
@@ -94,7 +94,7 @@ class Regression:
 
         return Parameter("mean", formula, self.family.mean_scale(self))
 
-    def log_stretch(self, change: Array) -> Parameter:
+    def log_time_ratio(self, change: Array) -> Parameter:
         """The log of the factor by which a change in the covariates lengthens life, under a stretch of time."""
         weights = change @ self.design.basis
         return Parameter("log_stretch", lambda point: point.combine(weights, 2) / self.clock.power_formula(point))

@@ -17,9 +17,13 @@ class Jet:
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to the methods below
 
-    def through(self, value: float, slope: float, bend: float) -> "Jet":
+    def through(self, value: float, slope: float, second_derivative: float) -> "Jet":
         """A function of this one, from that function's own value and two derivatives."""
-        return Jet(value, slope * self.gradient, slope * self.hessian + bend * np.outer(self.gradient, self.gradient))
+        return Jet(
+            value,
+            slope * self.gradient,
+            slope * self.hessian + second_derivative * np.outer(self.gradient, self.gradient),
+        )
 
     def log(self) -> "Jet":
         value = np.float64(self.value)

@@ -13,12 +13,12 @@ from sklearn_ig.estimators._stretched import StretchedEstimator
 
 @dataclass(frozen=True, eq=False)
 class CoefficientError:
-    """The normal error that the coefficients add to each row's log life, in the scores of `design`."""
+    """The normal error that the coefficients add to each row's log life, in the whitened covariates of `design`."""
 
     design: Design
     covariance: Array
     pivot: Array
-    """The scores of the unit whose life is known equally well whatever the coefficients are.
+    """The whitened covariates of the unit whose life is known equally well whatever the coefficients are.
 
     It is the average unit in a complete sample, and moves towards the failures in a censored one.
     """
@@ -41,10 +41,10 @@ class CoefficientError:
 
     def of_life(self, X: Array) -> Array:
         """The standard deviation for each row, beyond what the baseline's own uncertainty holds."""
-        return self._deviation(self.design.scores(X) - self.pivot[:, None])
+        return self._deviation(self.design.whiten(X) - self.pivot[:, None])
 
     def of_contrast(self, first: Array, second: Array) -> Array:
-        return self._deviation(self.design.scores(second) - self.design.scores(first))
+        return self._deviation(self.design.whiten(second) - self.design.whiten(first))
 
     def draw(self, X: Array, normals: Array) -> Array:
         """The errors of all rows, for each column of `normals`, which has a row for each feature."""
@@ -54,10 +54,10 @@ class CoefficientError:
         features = self.design.basis @ root
         size = np.linalg.norm(features, axis=1, keepdims=True)
         left, _, right = np.linalg.svd(features / np.where(size > 0, size, 1.0), full_matrices=False)
-        return (root @ (left @ right).T @ normals).T @ (self.design.scores(X) - self.pivot[:, None])
+        return (root @ (left @ right).T @ normals).T @ (self.design.whiten(X) - self.pivot[:, None])
 
-    def _deviation(self, scores: Array) -> Array:
-        return np.sqrt(np.maximum((scores * (self.covariance @ scores)).sum(axis=0), 0.0))
+    def _deviation(self, whitened: Array) -> Array:
+        return np.sqrt(np.maximum((whitened * (self.covariance @ whitened)).sum(axis=0), 0.0))
 
 
 class TwoStageEstimator(StretchedEstimator):

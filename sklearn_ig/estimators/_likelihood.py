@@ -162,7 +162,7 @@ class LikelihoodEstimator(IntervalMixin, BaseLifetimeEstimator):
         assert test is not None and use is not None
         known = ~fit.design.undetermined(fit.design.centre + (use - test))
         stretches = [
-            replace(fit.log_stretch(change), determined=each) for change, each in zip(use - test, known, strict=True)
+            replace(fit.log_time_ratio(change), determined=each) for change, each in zip(use - test, known, strict=True)
         ]
         return self._on_parameters(stretches, levels, finder)
 

@@ -22,8 +22,8 @@ class StretchedEstimator(BaseLifetimeEstimator):
         self._centre_, self.coef_ = (np.zeros(0), np.zeros(0)) if fit is None else (fit.design.centre, fit.coef)
         self._design_, self.n_iter_ = (None, 1) if fit is None else (fit.design, fit.n_iter)
 
-    def _stretch(self, X: Array | None) -> Array:
+    def _time_ratios(self, X: Array | None) -> Array:
         return np.ones(1) if X is None else risk_factor(X, self._centre_, self.coef_)
 
     def _distribution(self, X: Array | None) -> LifetimeDistribution:
-        return self._baseline_ if X is None else Stretched(self._baseline_, self._stretch(X))
+        return self._baseline_ if X is None else Stretched(self._baseline_, self._time_ratios(X))

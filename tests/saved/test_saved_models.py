@@ -46,7 +46,7 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize("flipped", [False, True])
-@pytest.mark.parametrize("version", range(1, _pickling.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", sorted(int(path.name.removeprefix("format_")) for path in FOLDER.glob("format_*")))
 def test_every_released_format_opens(version, flipped, monkeypatch):
     if flipped:
         flip_signs(monkeypatch)

@@ -103,9 +103,9 @@ class BatchProblem:
         timed = data.time > 0
         self.unit = np.exp(samples.total(np.log(np.where(timed, data.time, 1.0))) / samples.total(timed))
         self.data = data._divided(self.unit[group])
-        self.scores = np.zeros((0, len(data)))
+        self.whitened = np.zeros((0, len(data)))
         if self.rank and data.X is not None:
-            self.scores = np.einsum("nj,njk->kn", data.X - designs.centre[group], designs.basis[group], order="C")
+            self.whitened = np.einsum("nj,njk->kn", data.X - designs.centre[group], designs.basis[group], order="C")
         self.blocks = make_blocks(self.data, Design.empty(), family=family)
         self.ridge = settings.alpha * designs.basis.transpose(0, 2, 1) @ designs.basis
         shape = settings.shape
@@ -121,11 +121,11 @@ class BatchProblem:
         return (slope * theta[:, 2:]).sum(axis=1) / 2, slope
 
     def least_squares(self) -> Array:
-        """A first θ: the regression of log time on the scores, which ignores the censoring."""
+        """A first θ: the regression of log time on the whitened covariates, which ignores the censoring."""
         samples, log_time = self.samples, np.log(typical_times(self.data))
         centre = samples.mean(log_time)
         log_time = log_time - centre[samples.group]
-        beta, variance = samples.mean(self.scores * log_time).T, samples.mean(log_time**2)
+        beta, variance = samples.mean(self.whitened * log_time).T, samples.mean(log_time**2)
         slopes = beta
         if self.rank and self.settings.alpha:
             beta = np.linalg.solve(np.eye(self.rank) + self.ridge * variance[:, None, None], slopes[..., None])[..., 0]
@@ -134,11 +134,11 @@ class BatchProblem:
         # A law whose position is 0, or equals its sharpness if a stretch scales it, lies around age 1.
         return np.column_stack([sharpness, centre if self.link.shifts else sharpness * np.exp(-centre), beta])
 
-    def row_parameters(self, theta: Array, scores: Array) -> tuple[Array, Array, Values]:
+    def row_parameters(self, theta: Array, whitened: Array) -> tuple[Array, Array, Values]:
         """As `Link.apply`, with a column of θ for each row."""
         if not self.rank:
             return theta[0], theta[1], 1.0
-        eta = np.einsum("kn,kn->n", theta[2:], scores)
+        eta = np.einsum("kn,kn->n", theta[2:], whitened)
         if self.link.shifts:
             return theta[0], theta[1] + eta, 1.0
         factor = np.exp(self.link.position_power * eta)
@@ -174,17 +174,17 @@ class BatchProblem:
             rows, owner, weight, ages = rows[kept], owner[kept], weight[kept], tuple(age[kept] for age in ages)
         if rows.size == 0:
             return
-        scores = self.scores.take(rows, axis=1)
-        sharpness, position, factor = self.row_parameters(theta.take(owner, axis=1), scores)
+        whitened = self.whitened.take(rows, axis=1)
+        sharpness, position, factor = self.row_parameters(theta.take(owner, axis=1), whitened)
         value, u, v, uu, uv, vv = block.kernel(sharpness, position, *ages)
         if self.rank:
             power, along_u = self.link.position_power, self.link.sharpness_power
             along_v = 1.0 if self.link.shifts else power * position
             with_u, with_position = along_u * uu + along_v * uv, along_u * uv + along_v * vv + power * v
-            curved = scores * (along_u * with_u + along_v * with_position)
-            lines = [value, u, v * factor, *scores * (along_u * u + along_v * v)]
-            lines += [uu, uv * factor, *scores * with_u, vv * factor * factor, *scores * (with_position * factor)]
-            lines += [line for number, own in enumerate(curved) for line in own * scores[number:]]
+            curved = whitened * (along_u * with_u + along_v * with_position)
+            lines = [value, u, v * factor, *whitened * (along_u * u + along_v * v)]
+            lines += [uu, uv * factor, *whitened * with_u, vv * factor * factor, *whitened * (with_position * factor)]
+            lines += [line for number, own in enumerate(curved) for line in own * whitened[number:]]
         else:
             lines = [value, u, v, uu, uv, vv]
         starts = np.flatnonzero(np.diff(owner, prepend=-1))

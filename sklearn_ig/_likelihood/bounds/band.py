@@ -13,12 +13,12 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtri
 
 from sklearn_ig._likelihood.bounds.constrained import Optimum
-from sklearn_ig._likelihood.bounds.constraints import Claim, CurveClaim
+from sklearn_ig._likelihood.bounds.constraints import Constraint, CurveConstraint
 from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.bounds.profile import Bound
 from sklearn_ig._typing import Array
 
-Find = Callable[[Claim, float, Optimum | None, float | None], Bound]
+Find = Callable[[Constraint, float, Optimum | None, float | None], Bound]
 
 # Up to this many points are all profiled. A longer request starts with _FIRST of them.
 _ALL, _FIRST = 25, 7
@@ -70,15 +70,19 @@ class Band:
         return rough
 
     def _profile(self, index: int, distance: float = np.nan) -> None:
-        claim = CurveClaim(self.curve, self.row, self.at[index], self.estimate[index], self.error[index])
+        constraint = CurveConstraint(self.curve, self.row, self.at[index], self.estimate[index], self.error[index])
         known, near, guess = np.flatnonzero(np.isfinite(self.distance)), None, None
-        if known.size and np.isfinite(claim.estimate + claim.error):
+        if known.size and np.isfinite(constraint.estimate + constraint.error):
             nearest = known[np.abs(self.axis[known] - self.axis[index]).argmin()]
-            guess = claim.estimate + (distance if np.isfinite(distance) else self.distance[nearest]) * claim.error
+            guess = (
+                constraint.estimate + (distance if np.isfinite(distance) else self.distance[nearest]) * constraint.error
+            )
             # Where a standard error is huge it says little of the bound, and a fresh search is safer.
-            near, guess = (self.found[nearest].optimum, guess) if claim.stride == claim.error else (None, None)
-        self.found[index] = bound = self.find(claim, self.z, near, guess)
-        self.distance[index] = (bound.value - claim.estimate) / claim.error if bound.converged else np.nan
+            near, guess = (
+                (self.found[nearest].optimum, guess) if constraint.stride == constraint.error else (None, None)
+            )
+        self.found[index] = bound = self.find(constraint, self.z, near, guess)
+        self.distance[index] = (bound.value - constraint.estimate) / constraint.error if bound.converged else np.nan
 
     def _interpolate(self) -> Array:
         known = np.isfinite(self.distance)

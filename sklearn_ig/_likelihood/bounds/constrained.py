@@ -1,4 +1,4 @@
-"""The maximum of the likelihood among the points at which a claim is true.
+"""The maximum of the likelihood among the points at which a constraint holds.
 
 Near it, Newton's method on the Lagrange conditions takes two or three steps (Nocedal and Wright,
 2006, section 18.1). From further away, the one solver first minimises an augmented Lagrangian
@@ -12,17 +12,17 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from sklearn_ig._likelihood.bounds.constraints import Claim
+from sklearn_ig._likelihood.bounds.constraints import Constraint
 from sklearn_ig._likelihood.problem import Problem
 from sklearn_ig._numerics.newton import Bounds, Evaluation, invert, minimize
 from sklearn_ig._typing import Array
 
 # The penalty's curvature along the constraint, as a multiple of the likelihood's.
-_STIFFNESS = 100.0
+_PENALTY_WEIGHT = 100.0
 # Newton steps are measured in squared standard errors. Above the first the quadratic model is not
 # trusted. Below the second the point is the optimum, for every digit that a bound needs.
 _TRUSTED, _ARRIVED = 12.0, 1e-12
-# Evaluations of the likelihood for one claim. It takes a few dozen unless there is no maximum.
+# Evaluations of the likelihood for one constraint. It takes a few dozen unless there is no maximum.
 _BUDGET = 1000
 
 
@@ -46,7 +46,7 @@ class Optimum:
 
 
 class OutOfBudget(Exception):
-    """The likelihood is too flat, or cannot be computed, where the claim is true."""
+    """The likelihood is too flat, or cannot be computed, where the constraint holds."""
 
 
 class Surface:
@@ -60,8 +60,8 @@ class Surface:
         self.information = hessian * self.n_units
         self.covariance = invert(self.information) if best.size else self.information
 
-    def constraint(self, claim: Claim, trial: float, x: Array) -> tuple[Evaluation, float]:
-        evaluation, slope = claim.constraint(self.problem.point(x), trial)
+    def constraint(self, constraint: Constraint, trial: float, x: Array) -> tuple[Evaluation, float]:
+        evaluation, slope = constraint.evaluate(self.problem.point(x), trial)
         return self.problem.restrict(evaluation), slope
 
     def on_a_bound(self, x: Array) -> bool:
@@ -69,31 +69,31 @@ class Surface:
 
 
 class ConstrainedFit:
-    """Optima for one claim at one trial value after another, each started from the last."""
+    """Optima for one constraint at one trial value after another, each started from the last."""
 
-    def __init__(self, surface: Surface, claim: Claim, near: Optimum | None = None) -> None:
-        self.surface, self.claim, self.last, self.spent = surface, claim, near, 0
+    def __init__(self, surface: Surface, constraint: Constraint, near: Optimum | None = None) -> None:
+        self.surface, self.constraint, self.last, self.spent = surface, constraint, near, 0
 
     def at(self, trial: float, enough: float = math.inf) -> Optimum:
         """The search may stop as soon as the deviance is known to be above `enough`."""
-        surface, last, firmness = self.surface, self.last, _STIFFNESS
+        surface, last, relative_weight = self.surface, self.last, _PENALTY_WEIGHT
         x, multiplier = (surface.best, 0.0) if last is None else (last.x, last.multiplier)
-        x = self.claim.admit(surface.problem.point(x), trial)[surface.problem.free]
+        x = self.constraint.admit(surface.problem.point(x), trial)[surface.problem.free]
         while (found := self._polish(trial, start := self._measure(trial, x, multiplier))) is None:
-            stiffness = self._stiffness(start, firmness)
-            objective = partial(self._augmented, trial, multiplier, stiffness)
+            penalty_weight = self._penalty_weight(start, relative_weight)
+            objective = partial(self._augmented, trial, multiplier, penalty_weight)
             solution = minimize(objective, x, surface.bounds, 100, 1e-9 / surface.n_units + 1e-15)
             x = solution.x
-            found = self._measure(trial, x, multiplier := multiplier + stiffness * self._miss(trial, x))
+            found = self._measure(trial, x, multiplier := multiplier + penalty_weight * self._miss(trial, x))
             if not math.isfinite(solution.value + found.miss):
                 raise OutOfBudget
             # The augmented minimum is a lower bound on the constrained one, by about this gap.
-            least, gap = 2 * surface.n_units * (solution.value - surface.top), stiffness * found.miss**2
+            least, gap = 2 * surface.n_units * (solution.value - surface.top), penalty_weight * found.miss**2
             if gap < 1e-10:
                 break
             if least > enough:
                 return replace(found, deviance=least, exact=False)
-            firmness *= 4
+            relative_weight *= 4
         self.last = found
         return found
 
@@ -114,10 +114,10 @@ class ConstrainedFit:
         """The step, the new multiplier and the step's size; None unless the model has a minimum on the constraint."""
         if not math.isfinite(here.deviance + here.miss + here.hessian.sum()):
             return None
-        bounds, stiffness = self.surface.bounds, self._stiffness(here, _STIFFNESS)
+        bounds, penalty_weight = self.surface.bounds, self._penalty_weight(here, _PENALTY_WEIGHT)
         at_lower, at_upper = here.x <= bounds.lower, here.x >= bounds.upper
         # Curvature along the normal changes no step, and makes the matrix definite at a minimum.
-        matrix = here.hessian + stiffness * here.normal * here.normal[:, None]
+        matrix = here.hessian + penalty_weight * here.normal * here.normal[:, None]
         free = ~(at_lower & (here.gradient > 0) | at_upper & (here.gradient < 0))
         while free.any():
             _, solved, failed = lapack.dposv(matrix[free][:, free], np.array([here.gradient, here.normal]).T[free])
@@ -128,15 +128,15 @@ class ConstrainedFit:
             step[free] = -solved[:, 0] - change * solved[:, 1]
             leaving = at_lower & (step < 0) | at_upper & (step > 0)
             if not leaving.any():
-                across = stiffness * here.miss**2
-                size = abs(float(step @ matrix @ step) - across) + across / _STIFFNESS
-                return step, here.multiplier + change - stiffness * here.miss, size
+                across = penalty_weight * here.miss**2
+                size = abs(float(step @ matrix @ step) - across) + across / _PENALTY_WEIGHT
+                return step, here.multiplier + change - penalty_weight * here.miss, size
             free &= ~leaving
         return None
 
     def _measure(self, trial: float, x: Array, multiplier: float) -> Optimum:
         surface, (value, gradient, hessian) = self.surface, self._objective(x)
-        (miss, normal, bend), slope = surface.constraint(self.claim, trial, x)
+        (miss, normal, second_derivative), slope = surface.constraint(self.constraint, trial, x)
         return Optimum(
             x=x,
             multiplier=multiplier,
@@ -145,7 +145,7 @@ class ConstrainedFit:
             slope=slope,
             normal=normal,
             gradient=surface.n_units * gradient + multiplier * normal,
-            hessian=surface.n_units * hessian + multiplier * bend,
+            hessian=surface.n_units * hessian + multiplier * second_derivative,
         )
 
     def _objective(self, x: Array) -> Evaluation:
@@ -155,17 +155,21 @@ class ConstrainedFit:
         return self.surface.problem.objective(x)
 
     def _miss(self, trial: float, x: Array) -> float:
-        return self.surface.constraint(self.claim, trial, x)[0][0]
+        return self.surface.constraint(self.constraint, trial, x)[0][0]
 
-    def _stiffness(self, here: Optimum, firmness: float) -> float:
+    def _penalty_weight(self, here: Optimum, relative_weight: float) -> float:
         variance = float(here.normal @ self.surface.covariance @ here.normal)
-        return firmness / min(max(variance, 1e-200), 1 + self.claim.origin**2 + self.claim.stride**2)
+        return relative_weight / min(max(variance, 1e-200), 1 + self.constraint.origin**2 + self.constraint.stride**2)
 
-    def _augmented(self, trial: float, multiplier: float, stiffness: float, x: Array) -> Evaluation:
+    def _augmented(self, trial: float, multiplier: float, penalty_weight: float, x: Array) -> Evaluation:
         """For one unit, as the solver expects."""
         value, gradient, hessian = self._objective(x)
-        (miss, normal, bend), _ = self.surface.constraint(self.claim, trial, x)
-        multiplier, stiffness = multiplier / self.surface.n_units, stiffness / self.surface.n_units
-        force = multiplier + stiffness * miss
-        value += miss * (multiplier + stiffness * miss / 2)
-        return value, gradient + force * normal, hessian + force * bend + stiffness * normal * normal[:, None]
+        (miss, normal, second_derivative), _ = self.surface.constraint(self.constraint, trial, x)
+        multiplier, penalty_weight = multiplier / self.surface.n_units, penalty_weight / self.surface.n_units
+        force = multiplier + penalty_weight * miss
+        value += miss * (multiplier + penalty_weight * miss / 2)
+        return (
+            value,
+            gradient + force * normal,
+            hessian + force * second_derivative + penalty_weight * normal * normal[:, None],
+        )

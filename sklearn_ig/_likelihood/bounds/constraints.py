@@ -1,4 +1,4 @@
-"""Claims that a quantity has a trial value, as constraints on a fit's point.
+"""Constraints that hold a quantity at a trial value, as functions of a fit's point.
 
 A constraint is positive where the quantity exceeds the trial value, which is on the working scale.
 """
@@ -18,7 +18,7 @@ from sklearn_ig._typing import Array
 _FAR = 60.0
 
 
-class Claim(ABC):
+class Constraint(ABC):
     estimate: float
     error: float
     """By the delta method; either may be infinite."""
@@ -32,7 +32,7 @@ class Claim(ABC):
     """So is one that reaches either of these."""
 
     @abstractmethod
-    def constraint(self, point: Array, trial: float) -> tuple[Evaluation, float]:
+    def evaluate(self, point: Array, trial: float) -> tuple[Evaluation, float]:
         """With its derivatives in the point; and its slope in the trial value."""
 
     def admit(self, point: Array, trial: float) -> Array:
@@ -40,7 +40,7 @@ class Claim(ABC):
         return point
 
 
-class CurveClaim(Claim):
+class CurveConstraint(Constraint):
     """About one unit's curve, at one age or fraction failed."""
 
     def __init__(self, curve: Curve, row: Array | None, at: float, estimate: float, error: float) -> None:
@@ -63,22 +63,22 @@ class CurveClaim(Claim):
             return np.append(point[:-1], 0.9 * age)
         return point
 
-    def constraint(self, point: Array, trial: float) -> tuple[Evaluation, float]:
-        fit, quantity, (scores, multiple) = self.curve.fit, self.curve.quantity, self.covariates
+    def evaluate(self, point: Array, trial: float) -> tuple[Evaluation, float]:
+        fit, quantity, (whitened, multiple) = self.curve.fit, self.curve.quantity, self.covariates
         size, clock, t = fit.theta.size, fit.clock.at(point), self._age(trial)
         theta, gradient, hessian = point[:size], np.zeros(point.size), np.zeros((point.size, point.size))
         log_age, age_slope, age_bend = clock.log_age(t)
         log_rate, rate_slope, rate_bend = clock.log_rate(t)
-        sharpness, position, factor = fit.link.apply(theta, scores, multiple)
+        sharpness, position, factor = fit.link.apply(theta, whitened, multiple)
         terms = self.curve.kernel(sharpness, position, np.exp(log_age))
-        fit.link.add_derivatives(gradient[:size], hessian[:size, :size], theta, terms, np.ones(1), scores, factor)
+        fit.link.add_derivatives(gradient[:size], hessian[:size, :size], theta, terms, np.ones(1), whitened, factor)
         along_age, is_rate = fit.family.along_age(terms.u, terms.v, position), quantity == "hazard"
         if clock.fitted:
             u, v = fit.family.age_slopes(terms, position)
             twice_along = fit.family.along_age(u, v, position)
             gradient[-1:] = along_age * age_slope + rate_slope * is_rate
             hessian[-1, -1:] = twice_along * age_slope**2 + along_age * age_bend + rate_bend * is_rate
-            hessian[-1, :-1] = hessian[:-1, -1] = fit.link.row_gradients(theta, u, v, scores, factor)[0] * age_slope
+            hessian[-1, :-1] = hessian[:-1, -1] = fit.link.row_gradients(theta, u, v, whitened, factor)[0] * age_slope
         if quantity == "quantile":
             miss = terms.value - fit.family.score_at(np.array(self.at))
             return (miss[0], gradient, hessian), (along_age * np.exp(log_rate + trial))[0] / fit.unit
@@ -86,7 +86,7 @@ class CurveClaim(Claim):
         return (value[0] - trial, gradient, hessian), -1.0
 
 
-class ParameterClaim(Claim):
+class ParameterConstraint(Constraint):
     """About a number that a formula gives."""
 
     def __init__(self, parameter: Parameter, table: ParameterTable) -> None:
@@ -94,6 +94,6 @@ class ParameterClaim(Claim):
         self.estimate, self.error = self.origin, self.stride = table.working_estimate(parameter)
         self.far, self.floor, self.ceiling = 1e3 * self.stride, parameter.scale.floor, parameter.scale.ceiling
 
-    def constraint(self, point: Array, trial: float) -> tuple[Evaluation, float]:
+    def evaluate(self, point: Array, trial: float) -> tuple[Evaluation, float]:
         jet = self.formula(Variables(point))
         return (jet.value - trial, jet.gradient, jet.hessian + np.zeros((point.size, point.size))), -1.0

@@ -17,7 +17,7 @@ import numpy as np
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.blocks import Block
 from sklearn_ig._likelihood.bounds.constrained import Optimum, OutOfBudget, Surface
-from sklearn_ig._likelihood.bounds.constraints import Claim
+from sklearn_ig._likelihood.bounds.constraints import Constraint
 from sklearn_ig._likelihood.bounds.profile import Profile
 from sklearn_ig._numerics.newton import minimize
 from sklearn_ig._typing import Array
@@ -132,8 +132,8 @@ class Correction:
 
 
 class CorrectedProfile(Profile):
-    def __init__(self, correction: Correction, claim: Claim, near: Optimum | None = None) -> None:
-        super().__init__(correction.surface, claim, near)
+    def __init__(self, correction: Correction, constraint: Constraint, near: Optimum | None = None) -> None:
+        super().__init__(correction.surface, constraint, near)
         self.shared, self.companions = correction, dict[bool, _Companion]()
 
     def _correction(self, value: float, optimum: Optimum, root: float) -> float | None:
@@ -144,15 +144,15 @@ class CorrectedProfile(Profile):
         if inside and abs(root) >= _NEAR_ZERO:
             return canonical.correction(optimum, root)
         if inside not in self.companions:
-            self.companions[inside] = _Companion(canonical, self.claim, optimum)
+            self.companions[inside] = _Companion(canonical, self.constraint, optimum)
         return self.companions[inside].correction_at(value)
 
 
 class _Companion(Profile):
     """The uncorrected profile on the surface that a correction comes from."""
 
-    def __init__(self, canonical: Canonical, claim: Claim, near: Optimum) -> None:
-        super().__init__(canonical.surface, claim, near)
+    def __init__(self, canonical: Canonical, constraint: Constraint, near: Optimum) -> None:
+        super().__init__(canonical.surface, constraint, near)
         self.canonical, self.ends = canonical, list[float | None]()
 
     def _side(self, value: float, optimum: Optimum) -> float:
@@ -174,7 +174,7 @@ class _Companion(Profile):
         return float(np.interp(trial.root, [-_NEAR_ZERO, _NEAR_ZERO], [below, above]))
 
     def _at_root(self, root: float, near: float) -> float | None:
-        optimum = self.bound(root, near + 2 * root * self.claim.stride).optimum
+        optimum = self.bound(root, near + 2 * root * self.constraint.stride).optimum
         if optimum is None:
             return None
         return self.canonical.correction(optimum, math.copysign(math.sqrt(max(optimum.deviance, 0.0)), root))

@@ -37,8 +37,8 @@ class Curve:
     def estimate_and_error(self, X: Array | None, at: Array) -> tuple[Array, Array]:
         """The working value and its standard error, with `at` down the first axis and the rows across."""
         fit, family, clock = self.fit, self.fit.family, self.fit.clock
-        scores, multiple = fit.covariates(X)
-        sharpness, position, factor = fit.link.apply(fit.theta, scores, multiple)
+        whitened, multiple = fit.covariates(X)
+        sharpness, position, factor = fit.link.apply(fit.theta, whitened, multiple)
         if self.quantity == "quantile":
             law_age = family.law(sharpness, position, 1.0).ppf(at)
             t = clock.age_at(law_age)
@@ -47,7 +47,7 @@ class Curve:
             law_age = np.exp(clock.log_age(t)[0])
         terms, (log_rate, rate_slope, _) = self.kernel(sharpness, position, law_age), clock.log_rate(t)
         along_age = family.along_age(terms.u, terms.v, position)
-        gradient = fit.link.row_gradients(fit.theta, terms.u, terms.v, scores, factor)
+        gradient = fit.link.row_gradients(fit.theta, terms.u, terms.v, whitened, factor)
         if clock.fitted:
             own = along_age * clock.log_age(t)[1] + (rate_slope if self.quantity == "hazard" else 0.0)
             gradient = np.concatenate([gradient, own[..., None]], axis=-1)

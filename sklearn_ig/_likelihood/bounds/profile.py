@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sklearn_ig._likelihood.bounds.constrained import ConstrainedFit, Optimum, OutOfBudget, Surface
-from sklearn_ig._likelihood.bounds.constraints import Claim
+from sklearn_ig._likelihood.bounds.constraints import Constraint
 
 # The search stops this near to z, and then takes one more Newton step.
 _CLOSE = 1e-5
@@ -35,29 +35,29 @@ class Trial(NamedTuple):
 
 
 class Profile:
-    """The profile likelihood of one claim."""
+    """The profile likelihood of one constraint."""
 
-    def __init__(self, surface: Surface, claim: Claim, near: Optimum | None = None) -> None:
-        self.surface, self.claim, self.fits = surface, claim, ConstrainedFit(surface, claim, near)
+    def __init__(self, surface: Surface, constraint: Constraint, near: Optimum | None = None) -> None:
+        self.surface, self.constraint, self.fits = surface, constraint, ConstrainedFit(surface, constraint, near)
 
     def bound(self, z: float, guess: float | None = None) -> Bound:
         """Newton steps on the trial value, kept within a bracket."""
-        claim = self.claim
-        if self.surface.best.size == 0 or claim.error == 0:
-            return Bound(claim.estimate)
+        constraint = self.constraint
+        if self.surface.best.size == 0 or constraint.error == 0:
+            return Bound(constraint.estimate)
         low, high, last = -math.inf, math.inf, None
         try:
-            if math.isnan(claim.estimate):
+            if math.isnan(constraint.estimate):
                 raise OutOfBudget
             if self._is_at_the_estimate(z):
-                return Bound(claim.estimate)
-            value = claim.origin + z * claim.stride if guess is None else guess
+                return Bound(constraint.estimate)
+            value = constraint.origin + z * constraint.stride if guess is None else guess
             for _ in range(_MAX_TRIALS):
-                value = min(value, claim.ceiling) if z > 0 else max(value, claim.floor)
+                value = min(value, constraint.ceiling) if z > 0 else max(value, constraint.floor)
                 trial = self.measure(value, z - ((last.correction or 0.0) if last else 0.0))
                 low, high = (value, high) if trial.statistic < z else (low, value)
                 step, corrected = self._newton_step(trial, last, z), trial.correction is not None
-                if abs(z - trial.statistic) < _CLOSE or high - low < 1e-9 * claim.stride:
+                if abs(z - trial.statistic) < _CLOSE or high - low < 1e-9 * constraint.stride:
                     value = min(max(value + step, low), high) if math.isfinite(step) else value
                     return Bound(value, trial.optimum, corrected=corrected)
                 if self._runs_off(value, step):
@@ -75,28 +75,28 @@ class Profile:
 
     def _side(self, value: float, optimum: Optimum) -> float:
         """Positive above the estimate."""
-        return value - self.claim.estimate
+        return value - self.constraint.estimate
 
     def _correction(self, value: float, optimum: Optimum, root: float) -> float | None:
         return 0.0
 
     def _is_at_the_estimate(self, z: float) -> bool:
         """An estimate at an end of the range is its own bound on that side, and may be on the other."""
-        claim = self.claim
-        if claim.floor < claim.estimate < claim.ceiling:
+        constraint = self.constraint
+        if constraint.floor < constraint.estimate < constraint.ceiling:
             return False
-        side = 1.0 if claim.estimate >= claim.ceiling else -1.0
-        if z * side >= 0 or math.isfinite(claim.estimate):
+        side = 1.0 if constraint.estimate >= constraint.ceiling else -1.0
+        if z * side >= 0 or math.isfinite(constraint.estimate):
             return z * side >= 0
-        beyond = (self.measure(claim.origin + side * claim.far, z).statistic - z) * side < 0
+        beyond = (self.measure(constraint.origin + side * constraint.far, z).statistic - z) * side < 0
         self.fits.last = None
         return beyond
 
     def _runs_off(self, value: float, step: float) -> bool:
         """Whether the bound lies beyond a trial value that is already at the end of the range."""
-        away = value - self.claim.origin
-        at_the_end = value >= self.claim.ceiling if step > 0 else value <= self.claim.floor
-        return at_the_end or (abs(away) > self.claim.far and away * step > 0)
+        away = value - self.constraint.origin
+        at_the_end = value >= self.constraint.ceiling if step > 0 else value <= self.constraint.floor
+        return at_the_end or (abs(away) > self.constraint.far and away * step > 0)
 
     @staticmethod
     def _newton_step(trial: Trial, last: Trial | None, z: float) -> float:
@@ -109,6 +109,6 @@ class Profile:
 
     def _within(self, value: float, step: float, low: float, high: float) -> float:
         """The next trial: at most a few times as far out as this one, and the bracket's middle if need be."""
-        reach = 2 * max(self.claim.stride, abs(value - self.claim.origin))
+        reach = 2 * max(self.constraint.stride, abs(value - self.constraint.origin))
         value += min(max(step, -reach), reach)
         return value if low < value < high else (low + high) / 2

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_ig._likelihood.bounds.band import Band
 from sklearn_ig._likelihood.bounds.constrained import Optimum, OutOfBudget, Surface
-from sklearn_ig._likelihood.bounds.constraints import Claim, ParameterClaim
+from sklearn_ig._likelihood.bounds.constraints import Constraint, ParameterConstraint
 from sklearn_ig._likelihood.bounds.correction import CorrectedProfile, Correction
 from sklearn_ig._likelihood.bounds.curve import Curve
 from sklearn_ig._likelihood.bounds.profile import Bound, Profile
@@ -48,20 +48,20 @@ class ProfileBounds:
     def is_hopeless(self) -> bool:
         return self.is_exact_fit or self.n_unfinished >= _GIVE_UP + self.n_bounds / 2
 
-    def profile(self, claim: Claim, near: Optimum | None = None) -> Profile:
+    def profile(self, constraint: Constraint, near: Optimum | None = None) -> Profile:
         if self.correction is None:
-            return Profile(self.surface, claim, near)
-        return CorrectedProfile(self.correction, claim, near)
+            return Profile(self.surface, constraint, near)
+        return CorrectedProfile(self.correction, constraint, near)
 
-    def find(self, claim: Claim, z: float, near: Optimum | None = None, guess: float | None = None) -> Bound:
+    def find(self, constraint: Constraint, z: float, near: Optimum | None = None, guess: float | None = None) -> Bound:
         if self.is_hopeless:
             self.n_unfinished += 1
             return Bound(math.copysign(math.inf, z), converged=False)
-        found = self.profile(claim, near).bound(z, guess)
+        found = self.profile(constraint, near).bound(z, guess)
         if not found.converged and near is not None:
-            return self.find(claim, z)
+            return self.find(constraint, z)
         if self.only_widens:
-            found = max(found, Profile(self.surface, claim, near).bound(z, guess), key=lambda each: each.value * z)
+            found = max(found, Profile(self.surface, constraint, near).bound(z, guess), key=lambda each: each.value * z)
         self.n_bounds, self.n_unfinished = self.n_bounds + 1, self.n_unfinished + (not found.converged)
         self.n_uncorrected += self.wanted and (self.correction is None or not found.corrected)
         return found
@@ -79,17 +79,17 @@ class ProfileBounds:
 
     def on_parameter(self, table: ParameterTable, parameter: Parameter, levels: Array) -> Array:
         with np.errstate(all="ignore"):
-            claim = ParameterClaim(parameter, table)
-            if not (parameter.determined and math.isfinite(claim.estimate + claim.error)):
+            constraint = ParameterConstraint(parameter, table)
+            if not (parameter.determined and math.isfinite(constraint.estimate + constraint.error)):
                 return table.delta_bounds(parameter, levels)
-            return parameter.scale.report(np.array([self.find(claim, z).value for z in ndtri(levels)]))
+            return parameter.scale.report(np.array([self.find(constraint, z).value for z in ndtri(levels)]))
 
     def p_value(self, table: ParameterTable, parameter: Parameter) -> float | None:
         if self.is_hopeless:
             return math.nan
         with np.errstate(all="ignore"):
             try:
-                trial = self.profile(ParameterClaim(parameter, table)).measure(0.0, sought=_CERTAIN)
+                trial = self.profile(ParameterConstraint(parameter, table)).measure(0.0, sought=_CERTAIN)
             except OutOfBudget:
                 return math.nan
         return 2 * float(

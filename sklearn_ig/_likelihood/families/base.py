@@ -52,7 +52,7 @@ class Family(ABC):
     survived: Kernel
     between: Kernel
 
-    def pool(self, block: Block) -> Block:
+    def merge(self, block: Block) -> Block:
         """Exact failures of like units as their sufficient statistics, if there are any."""
         return block
 

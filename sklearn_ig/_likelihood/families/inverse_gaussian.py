@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import kve, ndtr, ndtri, ndtri_exp
 
-from sklearn_ig._data.census import Census, Pool, typical_times
+from sklearn_ig._data.census import Census, SufficientStatistics, typical_times
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.blocks import Block
 from sklearn_ig._likelihood.design import Design
@@ -90,10 +90,10 @@ class InverseGaussianFamily(Family):
         staticmethod(kernels.between),
     )
 
-    def pool(self, block: Block) -> Block:
-        weight, mean, spread = Pool.of(block.ages[0], block.weight)
+    def merge(self, block: Block) -> Block:
+        weight, mean, spread = SufficientStatistics.of(block.ages[0], block.weight)
         mean_log = float(block.weight @ np.log(block.ages[0])) / weight
-        return Block(kernel=kernels.pooled, ages=(mean, spread, mean_log), weight=weight)
+        return Block(kernel=kernels.from_statistics, ages=(mean, spread, mean_log), weight=weight)
 
     def sharpness_for(self, shape: float, unit: Values) -> Values:
         return (shape / unit) ** 0.5
@@ -113,12 +113,15 @@ class InverseGaussianFamily(Family):
         """Least squares on log time for β, then the closed form on the failures that it leaves."""
         settings, census, link, rank = problem.settings, problem.census, problem.link, problem.design.rank
         beta = problem.least_squares()[0] if rank else np.zeros(0)
-        pool = reduce(Pool.merge, problem.chunks.gather(partial(_pool, problem.unit, problem.design, link, beta)))
-        mean = pool.mean if settings.mean is None else settings.mean / problem.unit
-        spread = pool.spread_about(mean) * pool.weight / census.n_events
+        failures = reduce(
+            SufficientStatistics.merge,
+            problem.chunks.gather(partial(_failure_statistics, problem.unit, problem.design, link, beta)),
+        )
+        mean = failures.mean if settings.mean is None else settings.mean / problem.unit
+        spread = failures.spread_about(mean) * failures.weight / census.n_events
         if not (census.complete and not rank):
             # Tied or exactly fitted failures say nothing of the spread; a survivor beyond them does.
-            spread = spread if spread * pool.mean > 1e-8 else 1 / pool.mean
+            spread = spread if spread * failures.mean > 1e-8 else 1 / failures.mean
         distance = 1 / math.sqrt(max(spread, 1e-300)) if settings.shape is None else problem.base[0]
         return np.concatenate([[distance, distance / mean], beta, np.zeros(rank * link.shifts)])
 
@@ -162,8 +165,8 @@ class InverseGaussianFamily(Family):
         value, u, v, uu, uv, vv = kernels.tail(distance, drift, t, late)
         score, sign = ndtri_exp(value), np.where(late, 1.0, -1.0)
         ratio = mills(-score)
-        slope, bend = sign * ratio, 1 + score * ratio
-        second = (slope * (own + bend * a * b) for own, a, b in [(uu, u, u), (uv, u, v), (vv, v, v)])
+        slope, second_derivative = sign * ratio, 1 + score * ratio
+        second = (slope * (own + second_derivative * a * b) for own, a, b in [(uu, u, u), (uv, u, v), (vv, v, v)])
         return Terms(sign * score, slope * u, slope * v, *second)
 
     @staticmethod
@@ -189,15 +192,15 @@ class InverseGaussianFamily(Family):
 INVERSE_GAUSSIAN = InverseGaussianFamily()
 
 
-def _pool(unit: float, design: Design, link: Link, beta: Array, data: Lifetimes) -> Pool:
+def _failure_statistics(unit: float, design: Design, link: Link, beta: Array, data: Lifetimes) -> SufficientStatistics:
     time, weight = typical_times(data) / unit, data.weight * ~data.survived
     if data.X is None:
-        return Pool.of(time, weight)
+        return SufficientStatistics.of(time, weight)
     if link.measured:
         # A failure at t from m times the distance counts as m failures at t/m.
         multiple = data.X[:, 0] / design.centre[0]
-        return Pool.of(time / multiple, weight * multiple)
-    return Pool.of(time * np.exp(-design.effect(data.X, beta)), weight)
+        return SufficientStatistics.of(time / multiple, weight * multiple)
+    return SufficientStatistics.of(time * np.exp(-design.effect(data.X, beta)), weight)
 
 
 def _log_moment(log_ratio: Jet, order: Jet) -> Jet:

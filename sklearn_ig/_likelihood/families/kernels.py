@@ -21,7 +21,7 @@ def exact(distance: Values, drift: Values, t: Array) -> Terms:
     return Terms(value, 1 - pull, gap, -pull - distance * reach, distance, -t)
 
 
-def pooled(distance: Values, drift: Values, mean: float, spread: float, mean_log: float) -> Terms:
+def from_statistics(distance: Values, drift: Values, mean: float, spread: float, mean_log: float) -> Terms:
     """The mean of `exact` over failures with this mean, mean log and 1/shape (`spread`)."""
     gap = distance - drift * mean
     scatter = distance * distance * spread

@@ -33,11 +33,11 @@ def kernel_of(standard: Standard, *, per_log_age: bool = False, per_age: bool = 
 def _kernel(standard: Standard, is_rate: bool, per_age: bool, sharpness: Values, position: Values, t: Array) -> Terms:
     log_age = np.log(t)
     z = sharpness * (log_age - position)
-    value, slope, bend = standard(z)
-    u, mixed = z * slope, slope + z * bend
+    value, slope, second_derivative = standard(z)
+    u, mixed = z * slope, slope + z * second_derivative
     if is_rate:
         value, u = value + (np.log(sharpness) - log_age if per_age else np.log(sharpness)), u + 1
-    return Terms(value, u, -sharpness * slope, z * mixed, -sharpness * mixed, sharpness * sharpness * bend)
+    return Terms(value, u, -sharpness * slope, z * mixed, -sharpness * mixed, sharpness * sharpness * second_derivative)
 
 
 def between_of(exact: Kernel, survived: Kernel, failed: Kernel) -> Kernel:

@@ -24,13 +24,13 @@ def _survival(z: Array) -> Derivatives:
 
 
 def _failure(z: Array) -> Derivatives:
-    value, slope, bend = _survival(-z)
-    return value, -slope, bend
+    value, slope, second_derivative = _survival(-z)
+    return value, -slope, second_derivative
 
 
 def _hazard(z: Array) -> Derivatives:
-    value, slope, bend = _survival(z)
-    return np.where(z > 0, np.log(-slope), _density(z)[0] - value), -z - slope, -1 - bend
+    value, slope, second_derivative = _survival(z)
+    return np.where(z > 0, np.log(-slope), _density(z)[0] - value), -z - slope, -1 - second_derivative
 
 
 _exact, _survived = kernel_of(_density, per_age=True), kernel_of(_survival)
@@ -42,7 +42,7 @@ class LognormalFamily(LogLocationFamily):
     between = staticmethod(between_of(_exact, _survived, kernel_of(_failure)))
     log_hazard = staticmethod(kernel_of(_hazard, per_log_age=True))
 
-    def pool(self, block: Block) -> Block:
+    def merge(self, block: Block) -> Block:
         """Two failures with the same mean and variance of log age have the same likelihood."""
         log_age, total = np.log(block.ages[0]), block.weight.sum()
         mean = block.weight @ log_age / total

@@ -8,12 +8,13 @@ from scipy.interpolate import CubicSpline
 
 from sklearn_ig._numerics.arrays import BLOCK, log1mexp, log_sum_exp
 from sklearn_ig._numerics.chebyshev import Interpolant
+from sklearn_ig._old_names import renamed
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.distributions._curves import Curves, Limits
 from sklearn_ig.distributions._integrated import IntegratedLaw
-from sklearn_ig.estimators.bayes.forms import NEVER, Forms, as_age
-from sklearn_ig.estimators.bayes.sheet import MIDDLE, Sheet
+from sklearn_ig.estimators.bayes.coordinates import NEVER, Coordinates, as_age
+from sklearn_ig.estimators.bayes.grid import MIDDLE, PosteriorGrid
 from sklearn_ig.estimators.bayes.slices import SCORE_STEP, SCORES
 
 # Each age costs thousands of nodes, so tables pay early. Between these cumulative hazards the table is
@@ -26,25 +27,30 @@ _TAIL_STEPS = np.array([0.0, 0.01, 0.1, 1, 4, 15, 60])
 class PosteriorAverage(IntegratedLaw):
     """The law of a new unit's life. Its probabilities are right to about 1e-9, however small they are."""
 
-    def __init__(self, forms: Forms, sheet: Sheet, params: dict[str, float], tail_index: float) -> None:
-        self.forms, self.summary, self.tail_index = forms, params, tail_index
-        self.form, self.position, self.log_weight = _nodes(forms, sheet)
+    def __init__(
+        self, coordinates: Coordinates, grid: PosteriorGrid, params: dict[str, float], tail_index: float
+    ) -> None:
+        self.coordinates, self.summary, self.tail_index = coordinates, params, tail_index
+        self.log_shape, self.position, self.log_weight = _nodes(coordinates, grid)
         self.never = float(np.exp(self.log_weight) @ (self.position > NEVER / 2))
         heaviest = np.argmax(np.where(self.position > NEVER / 2, -np.inf, self.log_weight))
-        self.middle = float(as_age(self.position[heaviest] - forms.lag(self.form[heaviest])))
+        self.middle = float(as_age(self.position[heaviest] - coordinates.lag(self.log_shape[heaviest])))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tables"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(renamed(state, form="log_shape", forms="coordinates"))
 
     @property
     def params(self) -> dict[str, Any]:
         return dict(self.summary)
 
     def _components(self) -> LifetimeDistribution:
-        return self.forms.law(self.form, self.position)
+        return self.coordinates.law(self.log_shape, self.position)
 
     def _integrate(self, t: Array) -> Curves:
-        law, step = self._components(), max(1, BLOCK // len(self.form))
+        law, step = self._components(), max(1, BLOCK // len(self.log_shape))
         return Curves(*np.hstack([self._average(law, t[at : at + step, None]) for at in range(0, len(t), step)]))
 
     def _average(self, law: LifetimeDistribution, t: Array) -> Array:
@@ -101,25 +107,28 @@ class PosteriorAverage(IntegratedLaw):
 
     def _draw(self, shape: tuple[int, ...], rng: Any) -> Array:
         node = np.searchsorted(np.cumsum(np.exp(self.log_weight))[:-1], rng.random(shape), side="right")
-        return self.forms.law(self.form[node], self.position[node])._draw(shape, rng)
+        return self.coordinates.law(self.log_shape[node], self.position[node])._draw(shape, rng)
 
     def mean_life(self, reliability: Array) -> Array:
         """The posterior mean of the age at which survival is `reliability`."""
-        form, node = np.unique(self.form, return_inverse=True)
+        log_shape, node = np.unique(self.log_shape, return_inverse=True)
         with np.errstate(all="ignore"):
-            log_life = self.forms.scale(form) * np.log(self.forms.standard(form).isf(reliability[:, None]))
+            log_life = self.coordinates.scale(log_shape) * np.log(
+                self.coordinates.standard(log_shape).isf(reliability[:, None])
+            )
             return np.exp(log_sum_exp(log_life[:, node] + self.position + self.log_weight))
 
 
-def _nodes(forms: Forms, sheet: Sheet) -> tuple[Array, Array, Array]:
-    """Forms, positions and log weights. Given the form, the rule is the trapezoid in the position's normal score.
+def _nodes(coordinates: Coordinates, grid: PosteriorGrid) -> tuple[Array, Array, Array]:
+    """The log shapes, positions and log weights of a quadrature rule for the posterior, each of shape (n_nodes,).
 
-    Its step is the longest that keeps neighbouring laws overlapping, for the weight that the form has.
+    Given the log shape, it is the trapezoid rule in the position's normal score. On a normal integrand of width w,
+    a step h errs by exp(−2π²w²/h²), so the step is the longest that keeps each row's error near 1e-11.
     """
-    form, mass, table = sheet.form.ravel(), sheet.masses().ravel(), sheet.position.reshape(-1, len(SCORES))
+    log_shape, mass, table = grid.log_shape.ravel(), grid.masses().ravel(), grid.position.reshape(-1, len(SCORES))
     slope = np.diff(table[:, MIDDLE - 24 : MIDDLE + 25 : 8]).max(axis=1)
     digits = np.sqrt(np.log(np.maximum(mass * 1e11, 1e4)))
-    longest = 4.0 / digits / np.hypot(1, slope / np.minimum(forms.width(form), 0.7))
+    longest = 4.0 / digits / np.hypot(1, slope / np.minimum(coordinates.width(log_shape), 0.7))
     steps = np.array([1, 0.75, 0.625, 0.5, 0.375, 0.25, 0.125, 1 / 16, 1 / 32, 1 / 64])
     step = np.where(slope > 0, steps[np.minimum(np.searchsorted(-steps, -longest), len(steps) - 1)], 10.0)
     parts = []
@@ -130,7 +139,7 @@ def _nodes(forms: Forms, sheet: Sheet) -> tuple[Array, Array, Array]:
         else:
             position = CubicSpline(SCORES, table[rows], axis=1)(scores)
         weight = np.exp(-0.5 * scores**2)
-        parts.append(np.broadcast_arrays(form[rows, None], position, mass[rows, None] * weight / weight.sum()))
-    form, position, weight = np.hstack([np.reshape(part, (3, -1)) for part in parts])
+        parts.append(np.broadcast_arrays(log_shape[rows, None], position, mass[rows, None] * weight / weight.sum()))
+    log_shape, position, weight = np.hstack([np.reshape(part, (3, -1)) for part in parts])
     kept = weight > 1e-16
-    return form[kept], position[kept], np.log(weight[kept] / weight[kept].sum())
+    return log_shape[kept], position[kept], np.log(weight[kept] / weight[kept].sum())

@@ -18,6 +18,7 @@ from sklearn_ig._likelihood.families.base import Family
 from sklearn_ig._likelihood.one_sample import OneSample, oldest_censored_age
 from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._numerics.arrays import as_probabilities
+from sklearn_ig._old_names import renamed
 from sklearn_ig._typing import Array, Table, Values
 from sklearn_ig.base import _on_grid
 from sklearn_ig.distributions import LifetimeDistribution
@@ -25,11 +26,11 @@ from sklearn_ig.distributions._wrappers import Stretched
 from sklearn_ig.estimators._coefficients import TwoStageEstimator
 from sklearn_ig.estimators.bayes.average import PosteriorAverage
 from sklearn_ig.estimators.bayes.bounds import draw, median_spread, posterior_bounds
+from sklearn_ig.estimators.bayes.coordinates import Coordinates
 from sklearn_ig.estimators.bayes.fit import Likelihood, fit_type_two, fit_vague
-from sklearn_ig.estimators.bayes.forms import Forms
-from sklearn_ig.estimators.bayes.joint import Joint, free_coefficients, sheet_with_known_spread
+from sklearn_ig.estimators.bayes.grid import PosteriorGrid
+from sklearn_ig.estimators.bayes.joint import Joint, free_coefficients, grid_with_known_spread
 from sklearn_ig.estimators.bayes.law import LawGivenTheta, Posterior, PosteriorPredictive
-from sklearn_ig.estimators.bayes.sheet import Sheet
 from sklearn_ig.estimators.bayes.spread import Estimate, Gamma, estimate, read_gamma, require_proper, require_scatter
 from sklearn_ig.estimators.bayes.thinning import SPREAD_STEPS, THETA_STEPS, thin
 from sklearn_ig.exceptions import CoverageWarning, InfiniteMeanWarning, NoMaximumError, _warn
@@ -47,14 +48,14 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
     tol: float
     posterior_: Posterior
     _baseline_: PosteriorPredictive | PosteriorAverage
-    _sheet_: Sheet | None
+    _grid_: PosteriorGrid | None
     """The joint posterior that the bounds use, unless the spread is held at one value."""
     _weakness_: str | None
     """Why the bounds hold less often than they say."""
 
     _row_kinds = LIFETIMES
     _family: Family
-    _forms: Forms
+    _coordinates: Coordinates
     _spread_name: str
     _lowest: float
     _theta_lengthens_life: bool
@@ -87,16 +88,20 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
                 f"This model was saved by release 0.1.0, which held the estimated {' and '.join(held)} fixed, so its "
                 "bounds can be far too narrow. Fit it again."
             )
-        return state | {"_sheet_": None, "_weakness_": weakness}
+        return state | {"_grid_": None, "_weakness_": weakness}
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return renamed(super()._from_format_2(state), _sheet_="_grid_")
 
     def _fit(self, data: Lifetimes) -> None:
         spread, gamma = self._check_arguments()
         self._require_information(data, spread, gamma)
         unknown, point, sample = spread is None, None, data
         if unknown:
-            require_proper(self._forms, data, gamma, self._is_vague(), self._spread_name)
+            require_proper(self._coordinates, data, gamma, self._is_vague(), self._spread_name)
         if data.X is not None or (unknown and data.n_events > 0):
-            point = estimate(self._forms, data, self._settings(spread), gamma)
+            point = estimate(self._coordinates, data, self._settings(spread), gamma)
             sample, spread = point.sample, point.spread
         self._record_stretch(None if point is None else point.fit)
         spread, median = gamma.shape / gamma.rate if spread is None else float(spread), sample_median(sample)
@@ -123,49 +128,49 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
     def _fit_known_spread(self, sample: Lifetimes, spread: float, median: float) -> None:
         self._fit_theta(self._model(sample, spread, median, 1.0)[1], spread, median)
         setattr(self, f"{self._spread_name}_", spread)
-        self._sheet_ = None
+        self._grid_ = None
         self._baseline_ = PosteriorPredictive(self._given(spread, self.posterior_._power), self.posterior_)
 
     def _fit_unknown_spread(
         self, sample: Lifetimes, spread: float, point: Estimate | None, median: float, gamma: Gamma
     ) -> None:
         """`spread` is a likely value. It and the `point` fit, if anything failed, guide the searches."""
-        anchoring = require_proper(self._forms, sample, gamma, self._is_vague(), self._spread_name)
-        sureness = max(min(anchoring, sample.n_events / 2 + gamma.shape), 0.25)
-        merged, likelihood = self._model(sample, spread, median, 1 + 2 / math.sqrt(sureness))
+        anchoring = require_proper(self._coordinates, sample, gamma, self._is_vague(), self._spread_name)
+        spread_precision = max(min(anchoring, sample.n_events / 2 + gamma.shape), 0.25)
+        merged, likelihood = self._model(sample, spread, median, 1 + 2 / math.sqrt(spread_precision))
         if point is not None:
             theta = np.maximum(point.theta + THETA_STEPS / math.sqrt(self._information(spread, median)), self._lowest)
-            trials = self._forms.arguments(math.log(spread) + SPREAD_STEPS, theta, median)
+            trials = self._coordinates.arguments(math.log(spread) + SPREAD_STEPS, theta, median)
             merged.blocks = [thin(block, *trials) for block in merged.blocks]
         joint = Joint(
-            forms=self._forms,
+            coordinates=self._coordinates,
             sample=merged,
             unit=median,
             prior=gamma,
             spread=spread,
             best=None if point is None else point.theta,
-            sureness=sureness,
+            spread_precision=spread_precision,
             n_events=sample.n_events,
         )
         # The marginal likelihood falls only as a power of θ, and no normal prior cuts a vague posterior short.
-        tail = math.exp(min(13 / sureness, 45)) if self._is_vague() or likelihood.rises_for_ever else 0.0
+        tail = math.exp(min(13 / spread_precision, 45)) if self._is_vague() or likelihood.rises_for_ever else 0.0
         pull = likelihood.pull * (1 + tail / 100)
         self._fit_theta(replace(likelihood, function=joint.log_marginal, pull=pull, tolerance=1e-8), spread, median)
         if self._is_vague() and anchoring <= 0.5:
             self.posterior_._divergent_mean = math.nan if self._theta_lengthens_life else math.inf
-        self._sheet_ = joint.sheet(self.posterior_)
-        spread = median_spread(self._forms, self._sheet_)
+        self._grid_ = joint.grid(self.posterior_)
+        spread = median_spread(self._coordinates, self._grid_)
         setattr(self, f"{self._spread_name}_", spread)
         params = {"posterior_mean": self.posterior_.mean(), self._spread_name: spread}
         tail_index = self._tail_index(self.posterior_, anchoring)
-        self._baseline_ = PosteriorAverage(self._forms, self._sheet_, params, tail_index)
+        self._baseline_ = PosteriorAverage(self._coordinates, self._grid_, params, tail_index)
         if point is not None and self._coefficient_error_ is not None:
-            self._sheet_ = free_coefficients(self._forms, self._sheet_, point, self._count_coefficients(sample))
+            self._grid_ = free_coefficients(self._coordinates, self._grid_, point, self._count_coefficients(sample))
 
     def _fit_theta(self, likelihood: Likelihood, spread: float, median: float) -> None:
         if isinstance(self.prior_location, str):
             self.prior_location_, self.prior_precision_, self.half_width_, self.base_weight_ = math.nan, 0.0, 0.0, 1.0
-            self.posterior_ = fit_vague(likelihood, self._forms.vague_power)
+            self.posterior_ = fit_vague(likelihood, self._coordinates.vague_power)
             return
         if self.prior_location is not None:
             self._check_scale(self.prior_location, median)
@@ -207,12 +212,12 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
 
     def _check_scale(self, location: float, median: float) -> None:
         """Catch a lifetime given in place of θ. A short test of long lives is usual, so the range leans that way."""
-        log_life, form = (location, "log(life)") if self._theta_lengthens_life else (-math.log(location), "1/life")
+        log_life, meaning = (location, "log(life)") if self._theta_lengthens_life else (-math.log(location), "1/life")
         decades = (log_life - math.log(median)) / math.log(10)
         if not -4 < decades < 8:
             _warn(
                 f"prior_location={location:g} expects lives about 1e{decades:.0f} times those in the data. "
-                f"It is {form}, in the data's unit of time, not the life itself.",
+                f"It is {meaning}, in the data's unit of time, not the life itself.",
                 UserWarning,
             )
 
@@ -260,7 +265,7 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
         X, wanted = self._split_arguments(X, reliability, "reliability")
         flat = as_probabilities(wanted, "reliability").ravel()
         life = self._baseline_.mean_life(flat)
-        if self._sheet_ is not None and self._theta_lengthens_life:
+        if self._grid_ is not None and self._theta_lengthens_life:
             infinite = (flat > 0) & (flat < (0.5 if self.prior_precision_ else 1.0))
             life[infinite] = np.inf
             if infinite.any():
@@ -270,32 +275,32 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
                     InfiniteMeanWarning,
                 )
         life = life.reshape(wanted.shape)
-        return life[()] if X is None else np.multiply.outer(self._row_stretch(X), life)
+        return life[()] if X is None else np.multiply.outer(self._row_time_ratios(X), life)
 
-    def _row_stretch(self, X: Table | None) -> Array:
+    def _row_time_ratios(self, X: Table | None) -> Array:
         law = self.predict_distribution(X)
         return law.stretch if isinstance(law, Stretched) else np.ones(1)
 
     def _spread(self) -> float:
         return getattr(self, f"{self._spread_name}_")
 
-    def _joint_posterior(self) -> Sheet:
-        return self._sheet_ or sheet_with_known_spread(self._forms, self.posterior_, self._spread())
+    def _joint_posterior(self) -> PosteriorGrid:
+        return self._grid_ or grid_with_known_spread(self._coordinates, self.posterior_, self._spread())
 
     def _warn_if_weak(self) -> None:
         if self._weakness_ is not None:
             _warn(self._weakness_, CoverageWarning)
 
     def _bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
-        stretch, matrix, error = self._row_stretch(X), self._covariates(X), self._coefficient_error_
+        stretch, matrix, error = self._row_time_ratios(X), self._covariates(X), self._coefficient_error_
         self._warn_if_weak()
         by_row = Stretched(self._baseline_, stretch[:, None])
         if quantity == "hazard":
             by_row._warn_beyond_the_data(at)
-        uninformed = self.prior_precision_ == 0 and self._sheet_ is not None
+        uninformed = self.prior_precision_ == 0 and self._grid_ is not None
         if quantity == "survival" and uninformed and np.any(np.isfinite(at) & (at > by_row._supported_age())):
             _warn(_BEYOND_THE_TEST, CoverageWarning)
-        if self._sheet_ is None and error is None:
+        if self._grid_ is None and error is None:
             # Each quantity is monotone in θ, so its quantiles are those of θ.
             rises = self._theta_lengthens_life != (quantity == "hazard")
             thetas = np.asarray(self.posterior_.ppf(levels if rises else 1 - levels))
@@ -303,7 +308,9 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
             bounds = np.array([_on_grid(Stretched(law, stretch), QUANTITIES[quantity][0], at) for law in laws])
         else:
             deviation = np.zeros(1) if error is None or matrix is None else error.of_life(matrix)
-            bounds = posterior_bounds(self._forms, self._joint_posterior(), stretch, deviation, at, quantity, levels)
+            bounds = posterior_bounds(
+                self._coordinates, self._joint_posterior(), stretch, deviation, at, quantity, levels
+            )
         return rule_nothing_out(bounds, self._undetermined(matrix), at, quantity, levels)
 
     def _bounds_method(self) -> str:
@@ -316,11 +323,11 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
         matrix, error = self._covariates(X), self._coefficient_error_
         self._warn_if_undetermined(matrix)
         self._warn_if_weak()
-        form, position, normals = draw(self._joint_posterior(), n_draws, self.coef_.size)
-        shift = np.log(self._stretch(matrix))
+        log_shape, position, normals = draw(self._joint_posterior(), n_draws, self.coef_.size)
+        shift = np.log(self._time_ratios(matrix))
         if error is not None and matrix is not None:
             shift = np.clip(shift + error.draw(matrix, normals), -500, 500)
-        return self._forms.law(*np.broadcast_arrays(form[:, None], position[:, None] + shift))
+        return self._coordinates.law(*np.broadcast_arrays(log_shape[:, None], position[:, None] + shift))
 
     def _parameters(self) -> dict[str, float]:
         prior = ["prior_location", "prior_precision", "half_width", "base_weight"] if self.prior_precision_ else []

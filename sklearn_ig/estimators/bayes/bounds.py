@@ -1,7 +1,7 @@
 """Posterior quantiles of survival, the hazard and the lifetime's quantiles.
 
 Each is found on a working scale y: the log of the cumulative hazard, of age × hazard, or of the
-quantile. Given the form, y is below a trial value when the position is on one side of a threshold.
+quantile. Given the log shape, y is below a trial value when the position is on one side of a threshold.
 """
 
 import math
@@ -14,8 +14,8 @@ from numpy.polynomial import chebyshev
 from scipy.special import ndtr, ndtri
 
 from sklearn_ig._typing import Array
-from sklearn_ig.estimators.bayes.forms import NEVER, Forms, as_age
-from sklearn_ig.estimators.bayes.sheet import MIDDLE, Sheet
+from sklearn_ig.estimators.bayes.coordinates import NEVER, Coordinates, as_age
+from sklearn_ig.estimators.bayes.grid import MIDDLE, PosteriorGrid
 
 # Past these, the quantity rounds to an end of its range.
 _RANGES = {"survival": (-40.0, math.log(750)), "hazard": (-700.0, 700.0), "quantile": (-700.0, 700.0)}
@@ -27,7 +27,7 @@ _LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, len(_POINTS) -
 
 
 def posterior_bounds(
-    forms: Forms, sheet: Sheet, stretch: Array, error: Array, at: Array, quantity: str, levels: Array
+    coordinates: Coordinates, grid: PosteriorGrid, stretch: Array, error: Array, at: Array, quantity: str, levels: Array
 ) -> Array:
     """As `IntervalMixin._bounds`, for rows whose log `stretch` has a normal `error`."""
     stretch, error = stretch[:, None], error[:, None]
@@ -36,59 +36,66 @@ def posterior_bounds(
             where = np.log(-np.log1p(-np.where((at > 0) & (at < 1), at, 0.5)))
         else:
             age = np.where(
-                at == np.inf, as_age(np.log(stretch) + _middle(forms, sheet) + 150), np.where(at > 0, at, 1.0)
+                at == np.inf, as_age(np.log(stretch) + _middle(coordinates, grid) + 150), np.where(at > 0, at, 1.0)
             )
             where = np.log(age) - np.log(stretch)
         where, error = np.broadcast_arrays(where, error)
         cases, case = np.unique(where + 1j * error, return_inverse=True)
         points = np.array([cases.real, cases.imag])
         # A narrow law needs more digits of its quantiles. The other two scales are in units of its width.
-        width = np.sum(sheet.masses() * np.minimum(forms.width(sheet.form), 1.0))
+        width = np.sum(grid.masses() * np.minimum(coordinates.width(grid.log_shape), 1.0))
         tolerance = _TOLERANCE * (width if quantity == "quantile" else 1.0)
         # Survival falls as its y rises.
-        solvers = [_Solver(forms, sheet, quantity, 1 - level if quantity == "survival" else level) for level in levels]
+        solvers = [
+            _Solver(coordinates, grid, quantity, 1 - level if quantity == "survival" else level) for level in levels
+        ]
         y = np.array([_in_patches(solver, points, tolerance)[case].reshape(where.shape) for solver in solvers])
         if quantity == "quantile":
-            ages = np.where(np.abs(y) < 699, np.exp(y + _middle(forms, sheet)), np.where(y > 0, np.inf, 0.0)) * stretch
+            ages = (
+                np.where(np.abs(y) < 699, np.exp(y + _middle(coordinates, grid)), np.where(y > 0, np.inf, 0.0))
+                * stretch
+            )
             return np.where(at <= 0, 0.0, np.where(at >= 1, np.inf, ages))
         if quantity == "hazard":
-            return np.where((at <= 0) | (y < -699) | (at == np.inf) & (not forms.hazard_levels_off), 0, np.exp(y) / age)
+            return np.where(
+                (at <= 0) | (y < -699) | (at == np.inf) & (not coordinates.hazard_levels_off), 0, np.exp(y) / age
+            )
         # Nor may the solver's last digits make a bound on survival rise with age.
         order = np.argsort(at)
         y[..., order] = np.maximum.accumulate(np.where(at > 0, y, -np.inf)[..., order], axis=-1)
-        never = sheet.masses()[sheet.position[..., MIDDLE] > NEVER / 2].sum()
+        never = grid.masses()[grid.position[..., MIDDLE] > NEVER / 2].sum()
         return np.where(at <= 0, 1.0, np.where(at == np.inf, levels[:, None, None] > 1 - never, np.exp(-np.exp(y))))
 
 
-def median_spread(forms: Forms, sheet: Sheet) -> float:
-    log_spread = sheet.form[..., None] + forms.spread_offset(sheet.position) + 0 * sheet.position
-    sheet = replace(sheet, position=log_spread)
-    low, start, high = np.quantile(draw(sheet, _GUIDES, 0)[1], [0.16, 0.5, 0.84])
+def median_spread(coordinates: Coordinates, grid: PosteriorGrid) -> float:
+    log_spread = grid.log_shape[..., None] + coordinates.spread_offset(grid.position) + 0 * grid.position
+    grid = replace(grid, position=log_spread)
+    low, start, high = np.quantile(draw(grid, _GUIDES, 0)[1], [0.16, 0.5, 0.84])
 
     def miss(rows: Array, y: Array) -> Array:
-        return _score(sheet.probability_below(y[:, None, None] + 0 * sheet.form, np.zeros(1)))
+        return _score(grid.probability_below(y[:, None, None] + 0 * grid.log_shape, np.zeros(1)))
 
     with np.errstate(all="ignore"):
         return math.exp(_solve_rising(miss, np.array([start]), np.array([(high - low) / 2]), -700, 700)[0])
 
 
-def draw(sheet: Sheet, n_draws: int, n_normals: int) -> tuple[Array, Array, Array]:
-    """Evenly spread forms and positions, and that many independent errors of the coefficients beside them.
+def draw(grid: PosteriorGrid, n_draws: int, n_normals: int) -> tuple[Array, Array, Array]:
+    """Evenly spread log shapes and positions, and that many independent errors of the coefficients beside them.
 
     The points are a Latin hypercube whose first columns are ordered as multiples of irrational numbers.
     """
     ordered = np.multiply.outer([1 / n_draws, (5**0.5 - 1) / 2, 2**0.5, 3**0.5], np.arange(n_draws) + 0.5) % 1
     keys = np.vstack([ordered, np.random.RandomState(0).rand(n_normals, n_draws)])[: 2 + n_normals]
     levels = (keys.argsort(axis=1).argsort(axis=1) + 0.5) / n_draws
-    form, position, scale = sheet.draw(levels[0], ndtri(levels[1]))
-    return form, position, ndtri(levels[2:]) * scale
+    log_shape, position, scale = grid.draw(levels[0], ndtri(levels[1]))
+    return log_shape, position, ndtri(levels[2:]) * scale
 
 
-def _middle(forms: Forms, sheet: Sheet) -> float:
+def _middle(coordinates: Coordinates, grid: PosteriorGrid) -> float:
     """The log of a typical life."""
-    position = sheet.position[..., MIDDLE]
-    heaviest = np.argmax(sheet.masses() * (position < NEVER / 2))
-    return float(position.flat[heaviest] - forms.lag(sheet.form.flat[heaviest]))
+    position = grid.position[..., MIDDLE]
+    heaviest = np.argmax(grid.masses() * (position < NEVER / 2))
+    return float(position.flat[heaviest] - coordinates.lag(grid.log_shape.flat[heaviest]))
 
 
 def _score(probability: Array) -> Array:
@@ -98,9 +105,9 @@ def _score(probability: Array) -> Array:
 class _Solver:
     """The y with probability `level` below it, at a log age (for a quantile, a log cumulative hazard) and an error."""
 
-    def __init__(self, forms: Forms, sheet: Sheet, quantity: str, level: float) -> None:
-        self.forms, self.sheet, self.quantity, self.level = forms, sheet, quantity, level
-        self.guides, self.middle = draw(sheet, _GUIDES, 1), _middle(forms, sheet)
+    def __init__(self, coordinates: Coordinates, grid: PosteriorGrid, quantity: str, level: float) -> None:
+        self.coordinates, self.grid, self.quantity, self.level = coordinates, grid, quantity, level
+        self.guides, self.middle = draw(grid, _GUIDES, 1), _middle(coordinates, grid)
 
     def __call__(self, points: Array) -> Array:
         batches = np.array_split(points, -(-points.shape[1] // _BATCH), axis=1)
@@ -112,44 +119,47 @@ class _Solver:
         score = float(_score(np.array(self.level)))
         near = np.clip(score, -1.7, 1.7)
         low, start, high = np.quantile(guesses, ndtr(near + np.array([-0.5, 0, 0.5])), axis=1)
-        fixed = self._log_quantile(self.sheet.form, where[:, None, None]) if self.quantity == "quantile" else None
+        fixed = self._log_quantile(self.grid.log_shape, where[:, None, None]) if self.quantity == "quantile" else None
 
         def miss(rows: Array, y: Array) -> Array:
             y = y[:, None, None]
             if fixed is not None:
-                return _score(self.sheet.probability_below(y + self.middle - fixed[rows], error[rows])) - score
+                return _score(self.grid.probability_below(y + self.middle - fixed[rows], error[rows])) - score
             standard = self._log_quantile if self.quantity == "survival" else self._log_age_of_hazard
-            threshold = where[rows, None, None] - standard(self.sheet.form, y)
-            return -_score(self.sheet.probability_below(threshold, error[rows])) - score
+            threshold = where[rows, None, None] - standard(self.grid.log_shape, y)
+            return -_score(self.grid.probability_below(threshold, error[rows])) - score
 
         return _solve_rising(miss, start, np.maximum(high - low, 1e-6), lowest, highest)
 
     def _guesses(self, where: Array, error: Array) -> Array:
         """The y of a few draws."""
-        form, position, scores = self.guides
+        log_shape, position, scores = self.guides
         position = position + error * scores
         if self.quantity == "quantile":
-            return position + self._log_quantile(form, where) - self.middle
-        scale = self.forms.scale(form)
+            return position + self._log_quantile(log_shape, where) - self.middle
+        scale = self.coordinates.scale(log_shape)
         age = as_age((where - position) / scale)
-        curves = self.forms.standard(form)._curves(age)
+        curves = self.coordinates.standard(log_shape)._curves(age)
         return curves.log_cumulative_hazard if self.quantity == "survival" else curves.log_hazard + np.log(age / scale)
 
-    def _log_quantile(self, form: Array, y: Array) -> Array:
+    def _log_quantile(self, log_shape: Array, y: Array) -> Array:
         """At position 0, the log age at which the cumulative hazard is exp(y)."""
-        return self.forms.scale(form) * np.log(self.forms.standard(form)._quantile(np.exp(y)))
+        return self.coordinates.scale(log_shape) * np.log(self.coordinates.standard(log_shape)._quantile(np.exp(y)))
 
-    def _log_age_of_hazard(self, form: Array, y: Array) -> Array:
+    def _log_age_of_hazard(self, log_shape: Array, y: Array) -> Array:
         """At position 0, the log age at which age × hazard is exp(y). It rises with age in both families."""
-        form, y = np.broadcast_arrays(form, y)
-        scale, flat = self.forms.scale(form), form.ravel()
-        law, target = self.forms.standard(flat), np.arcsinh(y + np.log(scale)).ravel()
+        log_shape, y = np.broadcast_arrays(log_shape, y)
+        scale, flat = self.coordinates.scale(log_shape), log_shape.ravel()
+        law, target = self.coordinates.standard(flat), np.arcsinh(y + np.log(scale)).ravel()
 
         def miss(rows: Array, x: Array) -> Array:
             return np.arcsinh(law._take(rows)._curves(np.exp(x)).log_hazard + x) - target[rows]
 
-        start, width = -self.forms.lag(flat) + 0 * flat, self.forms.width(flat) / self.forms.scale(flat)
-        return scale * _solve_rising(miss, start, width, -690, 690).reshape(form.shape)
+        start, width = (
+            -self.coordinates.lag(flat) + 0 * flat,
+            self.coordinates.width(flat) / self.coordinates.scale(flat),
+        )
+        return scale * _solve_rising(miss, start, width, -690, 690).reshape(log_shape.shape)
 
 
 def _solve_rising(miss: Callable[[Array, Array], Array], x: Array, step: Array, lowest: float, highest: float) -> Array:
@@ -184,12 +194,12 @@ def _in_patches(solve: Callable[[Array], Array], points: Array, tolerance: float
     """`solve` at each column of `points`. Many are interpolated, in patches that are halved until that is accurate."""
     if points.shape[1] <= _FEW:
         return solve(points) if points.size else np.zeros(0)
-    grids = [np.unique(values) for values in points]
-    grids = [grid if len(grid) < len(_POINTS) else grid[0] + np.ptp(grid) * _POINTS for grid in grids]
-    table = np.arcsinh(solve(np.reshape(np.meshgrid(*grids, indexing="ij"), (2, -1)))).reshape(len(grids[0]), -1)
+    axes = [np.unique(values) for values in points]
+    axes = [nodes if len(nodes) < len(_POINTS) else nodes[0] + np.ptp(nodes) * _POINTS for nodes in axes]
+    table = np.arcsinh(solve(np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1)))).reshape(len(axes[0]), -1)
     errors = [np.abs(_LAST_TERMS @ lines).max() if len(lines) == len(_POINTS) else 0.0 for lines in (table, table.T)]
     if max(errors) <= tolerance:
-        first, second = map(_lagrange, grids, points)
+        first, second = map(_lagrange, axes, points)
         return np.sinh(((table.T @ first) * second).sum(axis=0))
     along = points[np.argmax(errors)]
     result, left = np.empty(len(along)), along < (along.min() + along.max()) / 2
@@ -198,9 +208,9 @@ def _in_patches(solve: Callable[[Array], Array], points: Array, tolerance: float
     return result
 
 
-def _lagrange(grid: Array, x: Array) -> Array:
-    """The weight of each point of `grid` in the polynomial's value at `x`."""
-    weights = np.ones((len(grid), len(x)))
-    for row, other in permutations(range(len(grid)), 2):
-        weights[row] *= (x - grid[other]) / (grid[row] - grid[other])
+def _lagrange(nodes: Array, x: Array) -> Array:
+    """The weight of each point of `nodes` in the polynomial's value at `x`."""
+    weights = np.ones((len(nodes), len(x)))
+    for row, other in permutations(range(len(nodes)), 2):
+        weights[row] *= (x - nodes[other]) / (nodes[row] - nodes[other])
     return weights

@@ -12,8 +12,8 @@ from sklearn_ig._likelihood.families.lognormal import LOGNORMAL_BY_PRECISION
 from sklearn_ig._likelihood.one_sample import OneSample
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.bayes.base import RobustBayes
+from sklearn_ig.estimators.bayes.coordinates import InverseGaussianCoordinates, LognormalCoordinates
 from sklearn_ig.estimators.bayes.fit import Likelihood
-from sklearn_ig.estimators.bayes.forms import InverseGaussianForms, LognormalForms
 from sklearn_ig.estimators.bayes.law import (
     InverseGaussianGivenRate,
     InverseGaussianGivenRoot,
@@ -87,7 +87,7 @@ class MLIIBayesIG(RobustBayes):
     """
 
     _spread_name, _lowest, _theta_lengthens_life = "shape", 0.0, False
-    _family, _forms = INVERSE_GAUSSIAN, InverseGaussianForms()
+    _family, _coordinates = INVERSE_GAUSSIAN, InverseGaussianCoordinates()
 
     def __init__(
         self,
@@ -168,7 +168,7 @@ class MLIIBayesLognormal(RobustBayes):
     """
 
     _spread_name, _lowest, _theta_lengthens_life = "precision", -math.inf, True
-    _family, _forms = LOGNORMAL_BY_PRECISION, LognormalForms()
+    _family, _coordinates = LOGNORMAL_BY_PRECISION, LognormalCoordinates()
 
     def __init__(
         self,

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig._likelihood.one_sample import OneSample
 from sklearn_ig._numerics.quadrature import Mass, integrate
 from sklearn_ig._typing import Array, Values
-from sklearn_ig.estimators.bayes.forms import Forms
+from sklearn_ig.estimators.bayes.coordinates import Coordinates
+from sklearn_ig.estimators.bayes.grid import MIDDLE, NODES, PosteriorGrid, tabulate_grid
 from sklearn_ig.estimators.bayes.law import LogKernel, Posterior
-from sklearn_ig.estimators.bayes.sheet import MIDDLE, NODES, Sheet, tabulate_sheet
 from sklearn_ig.estimators.bayes.slices import SCORES, Slices
 from sklearn_ig.estimators.bayes.spread import Estimate, Gamma
 from sklearn_ig.exceptions import NoMaximumError, _warn
@@ -28,7 +28,7 @@ _EDGE_SCORES = np.array([-6.0, -4, -2, 0, 2, 4, 6])
 class Joint:
     """The likelihood of one sample times the spread's prior."""
 
-    forms: Forms
+    coordinates: Coordinates
     sample: OneSample
     unit: float
     prior: Gamma
@@ -36,13 +36,13 @@ class Joint:
     """A likely one."""
     best: float | None
     """A likely θ, if anything failed."""
-    sureness: float
+    spread_precision: float
     """About 1 over the posterior variance of the log spread."""
     n_events: float
     n_evaluations: int = 0
 
     def log_density(self, log_spread: Array, theta: Values) -> Array:
-        sharpness, position = np.broadcast_arrays(*self.forms.arguments(log_spread, theta, self.unit))
+        sharpness, position = np.broadcast_arrays(*self.coordinates.arguments(log_spread, theta, self.unit))
         self.n_evaluations += position.size
         if self.n_evaluations > min(_MOST, max(_LEAST, _MOST_TERMS / self.sample.n_terms)):
             raise NoMaximumError(
@@ -57,18 +57,18 @@ class Joint:
         """The log-likelihood of θ, with the spread integrated out."""
         return self._given_theta(theta).log_mass()
 
-    def sheet(self, posterior: Posterior) -> Sheet:
+    def grid(self, posterior: Posterior) -> PosteriorGrid:
         """The joint posterior, from that of θ."""
         parts = [(weight, self._part(mass, posterior._power)) for weight, mass in posterior._parts if weight > 1e-15]
         if posterior.atom is not None:
             parts.append((posterior.atom_weight, self._atom(posterior.atom)))
-        return Sheet.mix(parts)
+        return PosteriorGrid.mix(parts)
 
     def _given_theta(self, theta: Array) -> Slices:
         """The densities of the log spread."""
         middle = math.log(self.spread)
-        misfit = 0 * theta if self.best is None else self.forms.misfit(theta, self.best, self.unit)
-        width = 1 / math.sqrt(self.sureness)
+        misfit = 0 * theta if self.best is None else self.coordinates.misfit(theta, self.best, self.unit)
+        width = 1 / math.sqrt(self.spread_precision)
         return Slices.of(
             lambda rows, log_spread: self.log_density(log_spread, theta[rows]),
             centre=middle - np.log1p(self.spread * misfit) - 13 * width**2,
@@ -77,72 +77,80 @@ class Joint:
             highest=middle + _REACH,
         )
 
-    def _atom(self, atom: float) -> Sheet:
-        position = self.forms.position(atom)
-        theta, offset = self.forms.theta(position), self.forms.spread_offset(position)
+    def _atom(self, atom: float) -> PosteriorGrid:
+        position = self.coordinates.position(atom)
+        theta, offset = self.coordinates.theta(position), self.coordinates.spread_offset(position)
 
-        def measure(form: Array) -> tuple[Array, Array]:
+        def measure(log_shape: Array) -> tuple[Array, Array]:
             with np.errstate(all="ignore"):
-                log_density = np.fmax(self.log_density(form + offset, theta), -1e300)
-            return log_density, np.full((len(form), len(SCORES)), position)
+                log_density = np.fmax(self.log_density(log_shape + offset, theta), -1e300)
+            return log_density, np.full((len(log_shape), len(SCORES)), position)
 
         log_spread = self._given_theta(np.array([theta])).quantiles()[0]
-        return tabulate_sheet(measure, np.interp(_EDGE_SCORES, SCORES, log_spread) - offset, self.forms.width)
+        return tabulate_grid(measure, np.interp(_EDGE_SCORES, SCORES, log_spread) - offset, self.coordinates.width)
 
-    def _part(self, mass: Mass, power: float) -> Sheet:
+    def _part(self, mass: Mass, power: float) -> PosteriorGrid:
         """For the prior in the kernel of `mass`, which is a density of θ to `power`."""
-        forms, kernel = self.forms, mass.log_density
+        coordinates, kernel = self.coordinates, mass.log_density
         assert isinstance(kernel, LogKernel)
-        lowest, highest = np.sort(forms.position(mass.edges[[0, -1]] ** (1 / power)))
+        lowest, highest = np.sort(coordinates.position(mass.edges[[0, -1]] ** (1 / power)))
         x = _rough_quantiles(mass, _THETA_SCORES)
         given = self._given_theta(x ** (1 / power))
-        positions, middle = forms.position(x ** (1 / power)), len(x) // 2
-        cloud = given.quantiles()[:, 4::4] - forms.spread_offset(positions[:, None])
+        positions, middle = coordinates.position(x ** (1 / power)), len(x) // 2
+        cloud = given.quantiles()[:, 4::4] - coordinates.spread_offset(positions[:, None])
         edges = _weighted_quantiles(cloud, np.exp(-0.5 * np.add.outer(_THETA_SCORES**2, SCORES[4::4] ** 2)))
-        log_median = positions[middle] - forms.lag(np.median(cloud[middle]))
+        log_median = positions[middle] - coordinates.lag(np.median(cloud[middle]))
         widest = np.ptp(positions[[middle - 2, middle + 2]]) / 2 if kernel.precision else np.inf
 
-        def measure(form: Array) -> tuple[Array, Array]:
+        def measure(log_shape: Array) -> tuple[Array, Array]:
             def log_density(rows: Array, position: Array) -> Array:
-                theta = forms.theta(position)
-                log_prior = forms.log_slope(position, power) - 0.5 * kernel.precision * (theta - kernel.location) ** 2
-                return self.log_density(form[rows] + forms.spread_offset(position), theta) + log_prior
+                theta = coordinates.theta(position)
+                log_prior = (
+                    coordinates.log_slope(position, power) - 0.5 * kernel.precision * (theta - kernel.location) ** 2
+                )
+                return self.log_density(log_shape[rows] + coordinates.spread_offset(position), theta) + log_prior
 
-            width = np.minimum(forms.width(form) / math.sqrt(max(self.n_events, 1)), widest)
-            slices = Slices.of(log_density, log_median + forms.lag(form) + 0 * form, width, lowest, highest)
+            width = np.minimum(coordinates.width(log_shape) / math.sqrt(max(self.n_events, 1)), widest)
+            slices = Slices.of(
+                log_density, log_median + coordinates.lag(log_shape) + 0 * log_shape, width, lowest, highest
+            )
             return slices.log_mass(), slices.quantiles()
 
-        sheet = tabulate_sheet(measure, edges, forms.width)
+        grid = tabulate_grid(measure, edges, coordinates.width)
         # The same mass has now been integrated in both orders.
         peak = given.log_mass()[middle] - LogKernel(kernel.table, kernel.centre, kernel.width)(x[middle])
-        if not abs(difference := sheet.log_total() - mass.log_total - peak) < 1e-4 + 1e-13 * abs(peak):
+        if not abs(difference := grid.log_total() - mass.log_total - peak) < 1e-4 + 1e-13 * abs(peak):
             _warn(
                 f"The posterior could not be integrated accurately: two ways of doing it differ by {difference:.1e} "
                 "in the log. The data say too little about the spread. Give it, or a gamma prior for it.",
                 ConvergenceWarning,
             )
-        return sheet
+        return grid
 
 
-def free_coefficients(forms: Forms, sheet: Sheet, point: Estimate, count: float) -> Sheet:
+def free_coefficients(coordinates: Coordinates, grid: PosteriorGrid, point: Estimate, count: float) -> PosteriorGrid:
     """From the posterior with `count` coefficients held at their estimates, to that with them integrated out.
 
     By Laplace's method, each multiplies the density by its standard error, which grows as the law widens.
     For a complete lognormal sample that is exact: it gives back the degrees of freedom that the fit took.
     """
-    position = sheet.position[..., MIDDLE]
-    there = forms.log_information(sheet.form + forms.spread_offset(position), forms.theta(position), point.sample)
-    log_scale = (forms.log_information(math.log(point.spread), point.theta, point.sample) - there) / 2
-    sheet = replace(sheet, log_density=sheet.log_density + count * log_scale, error_scale=np.exp(log_scale))
-    return replace(sheet, log_density=sheet.log_density - sheet.log_total())
+    position = grid.position[..., MIDDLE]
+    there = coordinates.log_information(
+        grid.log_shape + coordinates.spread_offset(position), coordinates.theta(position), point.sample
+    )
+    log_scale = (coordinates.log_information(math.log(point.spread), point.theta, point.sample) - there) / 2
+    grid = replace(grid, log_density=grid.log_density + count * log_scale, error_scale=np.exp(log_scale))
+    return replace(grid, log_density=grid.log_density - grid.log_total())
 
 
-def sheet_with_known_spread(forms: Forms, posterior: Posterior, spread: float) -> Sheet:
+def grid_with_known_spread(coordinates: Coordinates, posterior: Posterior, spread: float) -> PosteriorGrid:
     """With the spread known, the posterior lies along a curve that θ traces."""
 
-    def curve(theta: Array, log_density: Array) -> Sheet:
-        position = forms.position(theta)
-        return Sheet.of_curve(math.log(spread) - forms.spread_offset(position) + 0 * theta, log_density, position)
+    def curve(theta: Array, log_density: Array) -> PosteriorGrid:
+        position = coordinates.position(theta)
+        return PosteriorGrid.of_curve(
+            math.log(spread) - coordinates.spread_offset(position) + 0 * theta, log_density, position
+        )
 
     parts = []
     for weight, mass in posterior._parts:
@@ -153,7 +161,7 @@ def sheet_with_known_spread(forms: Forms, posterior: Posterior, spread: float) -
         parts.append(
             (posterior.atom_weight, curve(np.full((1, len(NODES)), posterior.atom), np.zeros((1, len(NODES)))))
         )
-    return Sheet.mix(parts)
+    return PosteriorGrid.mix(parts)
 
 
 def _rough_quantiles(mass: Mass, scores: Array) -> Array:

@@ -13,7 +13,7 @@ from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._likelihood.regression import Regression, average_sample, conclude, fit_regression
 from sklearn_ig._numerics.newton import Evaluation
 from sklearn_ig._typing import Array
-from sklearn_ig.estimators.bayes.forms import Forms
+from sklearn_ig.estimators.bayes.coordinates import Coordinates
 from sklearn_ig.exceptions import NoMaximumError
 
 # A posterior that falls more slowly than this power of the spread reaches past what floating point can hold.
@@ -49,14 +49,14 @@ def read_gamma(pair: object, name: str) -> Gamma:
     return Gamma(shape=float(pair[0]), rate=float(pair[1]))
 
 
-def require_proper(forms: Forms, data: Lifetimes, prior: Gamma, vague: bool, name: str) -> float:
+def require_proper(coordinates: Coordinates, data: Lifetimes, prior: Gamma, vague: bool, name: str) -> float:
     """The power of the spread with which its posterior vanishes at 0."""
-    anchoring = float(forms.anchoring(data, vague)) + prior.shape
+    anchoring = float(coordinates.anchoring(data, vague)) + prior.shape
     if anchoring < _LEAST_ANCHORING:
         least = max(1, math.ceil(_LEAST_ANCHORING + prior.shape - anchoring))
         raise NoMaximumError(
             f"The {name} has no posterior, because these data do not rule out a {name} near 0. It takes "
-            f"{forms.anchors}, and sample_weight counts units. Give `{name}=`, or a gamma prior "
+            f"{coordinates.anchors}, and sample_weight counts units. Give `{name}=`, or a gamma prior "
             f"`{name}_prior=(k, b)` with k of at least {least}."
         )
     return anchoring
@@ -75,7 +75,7 @@ def require_scatter(sample: Lifetimes, prior: Gamma, capped: bool, name: str) ->
         )
 
 
-def estimate(forms: Forms, data: Lifetimes, settings: Settings, prior: Gamma) -> Estimate:
+def estimate(coordinates: Coordinates, data: Lifetimes, settings: Settings, prior: Gamma) -> Estimate:
     """By maximum likelihood, or with a gamma prior that has a rate, at the mode in the log spread."""
     chunks, name = LocalChunks.of(data), settings.family.spread_name
     if prior.rate > 0:
@@ -88,7 +88,7 @@ def estimate(forms: Forms, data: Lifetimes, settings: Settings, prior: Gamma) ->
         fit=fit,
         sample=average_sample(fit, data),
         spread=settings.shape or (sharpness / fit.family.sharpness_for(1.0, fit.unit)) ** 2,
-        theta=forms.theta_of(sharpness, position, fit.unit),
+        theta=coordinates.theta_of(sharpness, position, fit.unit),
     )
 
 

@@ -224,7 +224,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
                 CoverageWarning,
             )
         self.coef_, self._errors_, self.n_iter_ = design.basis @ fit.solution.x, fit.errors, max(fit.solution.n_iter, 1)
-        return np.exp(fit.solution.x @ design.scores(data.X))
+        return np.exp(fit.solution.x @ design.whiten(data.X))
 
     def _fit_jointly(
         self, data: Lifetimes, edges: Array, design: Design, clock: cells.TimeOnTest, arrange: Callable[[Array], Layout]
@@ -237,7 +237,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
         options = self.alpha, self.max_iter, self.tol
         solution = fit_ratios(layout, clock, data, counted, design, np.zeros(design.rank), *options)
         while True:
-            exposure = clock(data.weight * np.exp(solution.x @ design.scores(data.X)))
+            exposure = clock(data.weight * np.exp(solution.x @ design.whiten(data.X)))
             moved = arrange(exposure)
             if moved.log_likelihood(exposure) <= layout.log_likelihood(exposure) + 1e-10 * data.n_units:
                 break

@@ -115,24 +115,24 @@ def fit_ratios(
 
     It is concave, because the order constraints are linear in the log rates.
     """
-    scores, ridge, n_units = design.scores(data.X), design.ridge(alpha), data.n_units
-    observed = scores @ (data.weight * counted)
+    whitened, ridge, n_units = design.whiten(data.X), design.ridge(alpha), data.n_units
+    observed = whitened @ (data.weight * counted)
 
     def objective(beta: Array) -> Evaluation:
-        eta = beta @ scores
+        eta = beta @ whitened
         if np.abs(eta).max() > MAX_LOG_RATIO:
             return math.inf, beta, ridge
         risk = data.weight * np.exp(eta)
         blocks, failures, exposure = layout.rates(clock(risk))
         rates = failures / exposure
-        moments = np.array([np.add.reduceat(clock(risk * score, signed=True), blocks) for score in scores])
+        moments = np.array([np.add.reduceat(clock(risk * score, signed=True), blocks) for score in whitened])
         spent = risk * clock.spent(np.repeat(rates, np.diff(blocks, append=len(clock.widths))))
         value = beta @ observed + xlogy(failures, rates).sum()
-        information = (scores * spent) @ scores.T - (moments * (rates / exposure)) @ moments.T
+        information = (whitened * spent) @ whitened.T - (moments * (rates / exposure)) @ moments.T
         pull = ridge @ beta
         return (
             beta @ pull / 2 - value / n_units,
-            pull - (observed - scores @ spent) / n_units,
+            pull - (observed - whitened @ spent) / n_units,
             ridge + information / n_units,
         )
 

@@ -14,7 +14,7 @@ from sklearn_ig._numerics.newton import Bounds, Evaluation, Solution, invert, mi
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.isotonic.fit import MAX_LOG_RATIO
 
-# Information for each failure, on scores of unit variance, below which a direction is undetermined.
+# Information for each failure, on whitened covariates, below which a direction is undetermined.
 _UNINFORMED = 1e-8
 _PULL = 1e-6
 
@@ -51,19 +51,19 @@ def fit_partial(
     data: Lifetimes, times: Array, failures: Array, design: Design, alpha: float, max_iter: int, tol: float
 ) -> PartialFit:
     """`failures` is the weight that failed at each of the distinct `times`."""
-    sets, scores, ridge = RiskSets(data, times), design.scores(data.X), design.ridge(alpha)
-    observed, n_units = scores @ (data.weight * data.exact), data.n_units
+    sets, whitened, ridge = RiskSets(data, times), design.whiten(data.X), design.ridge(alpha)
+    observed, n_units = whitened @ (data.weight * data.exact), data.n_units
 
     def objective(beta: Array) -> Evaluation:
-        eta = beta @ scores
+        eta = beta @ whitened
         risk = data.weight * np.exp(eta)
         at_risk = sets.total(risk)
         if np.abs(eta).max() > MAX_LOG_RATIO or not (at_risk > 0).all():
             return math.inf, beta, ridge
-        means = np.array([sets.total(risk * score) for score in scores]) / at_risk
+        means = np.array([sets.total(risk * score) for score in whitened]) / at_risk
         expected = risk * sets.met(failures / at_risk)
         value = beta @ observed - failures @ np.log(at_risk / n_units)
-        information = (scores * expected) @ scores.T - (means * failures) @ means.T
+        information = (whitened * expected) @ whitened.T - (means * failures) @ means.T
         pull = ridge @ beta
         return (
             float(beta @ pull / 2 - value / n_units),

@@ -90,9 +90,9 @@ class ContinuousModel(MixtureModel):
         psi, powers = x[:size], np.array(self.powers)
         value, gradient, hessian = 0.0, np.zeros(x.size), np.zeros((x.size, x.size))
         for block in blocks:
-            weight, scores, ages = block.weight, block.scores, list(block.ages)
-            if scores is not None:
-                eta = x[size:] @ scores
+            weight, whitened, ages = block.weight, block.whitened, list(block.ages)
+            if whitened is not None:
+                eta = x[size:] @ whitened
                 if np.abs(eta).max() > _MAX_LOG_STRETCH:
                     return -math.inf, gradient, hessian
                 ages = [age * np.exp(-eta) for age in ages]
@@ -101,12 +101,12 @@ class ContinuousModel(MixtureModel):
             value += weight @ logs
             gradient[:size] += first @ weight
             hessian[:size, :size] += second @ weight
-            if scores is not None:
+            if whitened is not None:
                 along = powers * psi
                 with_eta = powers[:, None] * first + along @ second
-                gradient[size:] += scores @ (weight * (along @ first))
-                hessian[:size, size:] += (with_eta * weight) @ scores.T
-                hessian[size:, size:] += (scores * (weight * (along @ with_eta))) @ scores.T
+                gradient[size:] += whitened @ (weight * (along @ first))
+                hessian[:size, size:] += (with_eta * weight) @ whitened.T
+                hessian[size:, size:] += (whitened * (weight * (along @ with_eta))) @ whitened.T
         hessian[size:, :size] = hessian[:size, size:].T
         return value, gradient, hessian
 
@@ -147,7 +147,7 @@ class ContinuousModel(MixtureModel):
         if not adaptive:
             panels = replace(panels, log_mass=panels.log_mass + terms.value)
         share = np.exp(panels.normalised().log_mass)
-        of_distance, dv, bend = self._slopes(psi, law, panels.nodes)
+        of_distance, dv, second_derivative = self._slopes(psi, law, panels.nodes)
         du = [each / distance for each in of_distance]
 
         def mean(values: Array) -> Array:
@@ -161,7 +161,9 @@ class ContinuousModel(MixtureModel):
             with_u, with_v = (terms.uu - terms.u) * du[i] + terms.uv * dv[i], terms.uv * du[i] + terms.vv * dv[i]
             for j in range(i + 1):
                 own = with_u * du[j] + with_v * dv[j] + centred[i] * centred[j]
-                second[i, j] = second[j, i] = mean(own + terms.u * bend[i, j] / distance if (i, j) in bend else own)
+                second[i, j] = second[j, i] = mean(
+                    own + terms.u * second_derivative[i, j] / distance if (i, j) in second_derivative else own
+                )
         return panels.log_integral(), first, second
 
 
@@ -290,14 +292,18 @@ class NormalQuality(ContinuousModel):
         # clearance κ = location/scale, at the rate −R(z)/R(−κ).
         assert isinstance(law, NormalQualityMixture)
         z, clearance = x - law._peak, law._clearance
-        lag = bend = np.zeros(())
+        lag = second_derivative = np.zeros(())
         if clearance < 30:
             at_node, at_zero = mills(z), mills(np.array(-clearance))
             lag = at_node / at_zero
-            bend = lag * (lag * (1 / at_node - z) - clearance - 1 / at_zero) / psi[1]
+            second_derivative = lag * (lag * (1 / at_node - z) - clearance - 1 / at_zero) / psi[1]
         depth = clearance + MAX_DEPTH
         first: list[Values] = [1 - lag, z - MAX_DEPTH + depth * lag, 0.0]
-        return first, [0.0, 0.0, 1.0], {(0, 0): -bend, (1, 0): depth * bend, (1, 1): -depth * depth * bend}
+        return (
+            first,
+            [0.0, 0.0, 1.0],
+            {(0, 0): -second_derivative, (1, 0): depth * second_derivative, (1, 1): -depth * depth * second_derivative},
+        )
 
 
 CONTINUOUS: dict[tuple[str, str], type[ContinuousModel]] = {

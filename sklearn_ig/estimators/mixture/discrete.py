@@ -125,7 +125,7 @@ class DiscreteMixture(MixtureModel):
     def _rows(self, block: Block, x: Array) -> tuple[Terms, Array, Array, Values, Array]:
         """Each component's terms, its share of each row, the rows' logs, and the stretch's factor and drifts."""
         log_odds, distance, drift = self.unpack(x)
-        factor = 1.0 if block.scores is None else np.exp(-0.5 * (x[self.size :] @ block.scores))
+        factor = 1.0 if block.whitened is None else np.exp(-0.5 * (x[self.size :] @ block.whitened))
         drift = drift[:, None] * factor
         self.count_work(block.kernel, self.k * len(block.weight))
         terms = block.kernel(distance[:, None] / factor, drift, *block.ages)
@@ -143,20 +143,20 @@ class DiscreteMixture(MixtureModel):
         hessian, with_beta = np.zeros((size, size)), np.zeros((3 * k, size - 3 * k))
         for block in blocks:
             (_, u, v, uu, uv, vv), share, logs, factor, drift = self._rows(block, x)
-            weight, scores = block.weight, block.scores
+            weight, whitened = block.weight, block.whitened
             value, count = value + logs @ weight, count + weight.sum()
             if not em:
                 uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
-            carried = share if scores is None else share * factor
+            carried = share if whitened is None else share * factor
             sums += (share * uu) @ weight, (carried * uv) @ weight, (carried * vv) @ (weight * factor)
             slopes = [share, share * u, carried * v]
-            if scores is not None:
+            if whitened is not None:
                 eta, with_u, with_v = (share * (u - drift * v) / 2, (uu - drift * uv) / 2, (uv - drift * vv - v) / 2)
-                slopes.append(eta.sum(axis=0) * scores)
-                with_beta += (np.vstack([eta * (not em), share * with_u, carried * with_v]) * weight) @ scores.T
+                slopes.append(eta.sum(axis=0) * whitened)
+                with_beta += (np.vstack([eta * (not em), share * with_u, carried * with_v]) * weight) @ whitened.T
                 hessian[beta, beta] += (
-                    scores * (weight * (share * (with_u - drift * with_v)).sum(axis=0) / 2)
-                ) @ scores.T
+                    whitened * (weight * (share * (with_u - drift * with_v)).sum(axis=0) / 2)
+                ) @ whitened.T
             slope = np.concatenate(slopes)
             gradient += slope @ weight
             if not em:

@@ -212,7 +212,7 @@ class IGMixture(StretchedEstimator):
             return
         law = self._baseline_
         # The few latest cutoffs say little, and a fit to them tends to end the population too soon.
-        cutoff = data.cutoff / self._stretch(data.X)
+        cutoff = data.cutoff / self._time_ratios(data.X)
         order = np.argsort(cutoff)
         reach = cutoff[order][np.searchsorted(np.cumsum(data.weight[order]), 0.75 * data.n_units)]
         seen = min(part.cdf(reach) for part in (law.components if isinstance(law, InverseGaussianMixture) else [law]))
@@ -274,7 +274,7 @@ class IGMixture(StretchedEstimator):
         if y is None and self._has_covariates():
             raise ValueError("This model was fitted with covariates, so it needs both X and y.")
         X, data = read_outcomes(X, y, kinds=self._row_kinds, who="predict_component_proba")
-        stretch = self._stretch(self._covariates(X))
+        stretch = self._time_ratios(self._covariates(X))
         assert isinstance(self._baseline_, InverseGaussianMixture)
         # A late entry or a cutoff divides every component's joint probability alike, so it only cuts intervals.
         seen = Lifetimes(time=data.lower, upper=data.upper, entry=np.zeros(len(data)), weight=data.weight)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_ig._data.census import Pool
+from sklearn_ig._data.census import SufficientStatistics
 from sklearn_ig._likelihood.blocks import Block
 from sklearn_ig._likelihood.families import kernels
 from sklearn_ig._typing import Array
@@ -49,7 +49,7 @@ class Sample:
         # A survivor's weight passes to the rows beyond it, as in Kaplan–Meier.
         at_risk = np.cumsum(self.weight[::-1])[::-1]
         survival = np.cumprod(np.append(1.0, 1 - self.weight * ~self.alive / at_risk))
-        overall = Pool.of(self.time, self.weight)
+        overall = SufficientStatistics.of(self.time, self.weight)
         self.variation = max(overall.spread * overall.mean, least_variation)
         self.mass = np.append(-np.diff(survival), max(survival[-1], 0.0))
         self.time = np.append(self.time, self.time[-1] * (1 + np.sqrt(self.variation)))
@@ -62,7 +62,7 @@ class Sample:
 
     def components(self, masses: list[Array]) -> Components:
         """One law fitted to each part of the mass. A part with no spread of its own is lent some."""
-        pools = [Pool.of(self.time, np.maximum(mass, 0.0)) for mass in masses]
+        pools = [SufficientStatistics.of(self.time, np.maximum(mass, 0.0)) for mass in masses]
         weight, mean, spread = np.array(pools).T
         mean *= np.linspace(0.999, 1.001, len(pools))
         spread = np.where(spread * mean > 1e-6 * self.variation, spread, self.variation / mean / 4)

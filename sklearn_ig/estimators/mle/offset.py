@@ -65,7 +65,7 @@ class ShiftedProblem(Problem):
 
 
 class OffsetProblem(Problem):
-    pools = False
+    merges = False
 
     def __init__(self, chunks: Chunks, census: Census, settings: Settings) -> None:
         super().__init__(chunks, census, settings)

@@ -252,8 +252,8 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
     def _warn_if_forecasts_run_narrow(self, X: Table | None) -> None:
         fit = self._paths_
         leverage = fit.leverage(self._covariates(X))
-        if fit.spare_degrees < _FEW_FOR_FORECASTS or fit.degrees < _FEW_FOR_BOUNDS:
-            degrees = min(fit.spare_degrees, fit.degrees)
+        if fit.residual_df < _FEW_FOR_FORECASTS or fit.degrees < _FEW_FOR_BOUNDS:
+            degrees = min(fit.residual_df, fit.degrees)
             cause = f"the training data give the spread of the wear only {degrees:.0f} degrees of freedom"
         elif fit.process.threshold is None and fit.n_witnesses < _FEW_FOR_THRESHOLD:
             cause = f"the threshold rests on only {fit.n_witnesses:g} failures"
@@ -292,9 +292,9 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             raise ValueError("Bounds are not computed at an infinite time. Pass a large finite one in `at`.")
         if uncertain.any():
             bounds[..., uncertain] = curve_bounds(fit, matrix, at[uncertain], quantity, levels)
-        if fit.spare_degrees < _FEW_FOR_BOUNDS:
+        if fit.residual_df < _FEW_FOR_BOUNDS:
             _warn(
-                f"The training data give the spread of the wear only {fit.spare_degrees:.0f} degrees of freedom, so "
+                f"The training data give the spread of the wear only {fit.residual_df:.0f} degrees of freedom, so "
                 "these bounds hold less often than they say. Test more units, or for longer.",
                 CoverageWarning,
             )
@@ -304,9 +304,9 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
     def _contrast_bounds(self, X_test: Table, X_use: Table, levels: Array) -> Array:
         """Bounds on the log of life at use over life at test, of shape (n_levels, n_rows)."""
         fit, k = self._paths_, len(self._paths_.free)
-        scores = fit.design.scores(self._covariates(X_use)) - fit.design.scores(self._covariates(X_test))
-        estimate = fit.beta @ scores / self.time_power_
-        gradient = np.vstack([np.zeros((k, len(estimate))), scores]) / self.time_power_
+        whitened = fit.design.whiten(self._covariates(X_use)) - fit.design.whiten(self._covariates(X_test))
+        estimate = fit.beta @ whitened / self.time_power_
+        gradient = np.vstack([np.zeros((k, len(estimate))), whitened]) / self.time_power_
         if "power" in fit.free:
             gradient[k - 1] = -estimate / self.time_power_
         return estimate + widened_scores(fit, levels)[:, None] * np.sqrt((fit.covariance @ gradient * gradient).sum(0))

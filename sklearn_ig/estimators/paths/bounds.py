@@ -35,15 +35,15 @@ class _Linearised(NamedTuple):
 
 def widened_scores(fit: PathFit, levels: Array) -> Array:
     """Student's quantiles, for a standard error that maximum likelihood has left too small."""
-    spare = fit.spare_degrees
-    return stdtrit(spare, levels) * math.sqrt(1 + (1 + fit.design.rank) / spare)
+    df = fit.residual_df
+    return stdtrit(df, levels) * math.sqrt(1 + (1 + fit.design.rank) / df)
 
 
 def variance_bounds(fit: PathFit, value: float, error: float, levels: Array) -> Array:
     """A variance is estimated as a mean square less a known part, and that mean square is a scaled χ²."""
     degrees = max(fit.n_units, 2 * (value / error) ** 2)
-    spare = max(degrees - 1 - fit.design.rank, 0.5)
-    return np.maximum(value + error * math.sqrt(degrees / 2) * (degrees / chdtri(spare, levels) - 1), 0.0)
+    df = max(degrees - 1 - fit.design.rank, 0.5)
+    return np.maximum(value + error * math.sqrt(degrees / 2) * (degrees / chdtri(df, levels) - 1), 0.0)
 
 
 def curve_bounds(fit: PathFit, X: Array | None, at: Array, quantity: str, levels: Array) -> Array:
@@ -72,11 +72,11 @@ def _with_spread(fit: PathFit, spread: float) -> PathFit:
 
 
 def _delta_bounds(fit: PathFit, X: Array | None, at: Array, quantity: str, levels: Array) -> Array:
-    scores, position = np.unique(fit.design.scores(X).T, axis=0, return_inverse=True) if fit.design.rank else _ONE_ROW
+    whitened, position = np.unique(fit.design.whiten(X).T, axis=0, return_inverse=True) if fit.design.rank else _ONE_ROW
     size = max(1, _CELLS_A_BATCH // (len(at) * (_GRID_POINTS if quantity == "quantile" else 1) + _GRID_POINTS))
     with np.errstate(all="ignore"):
         parts = [
-            _Rows(fit, scores[low : low + size]).bounds(at, quantity, levels) for low in range(0, len(scores), size)
+            _Rows(fit, whitened[low : low + size]).bounds(at, quantity, levels) for low in range(0, len(whitened), size)
         ]
     return np.concatenate(parts, axis=1)[:, position.ravel()]
 
@@ -84,15 +84,15 @@ def _delta_bounds(fit: PathFit, X: Array | None, at: Array, quantity: str, level
 class _Rows:
     """Covariates and the power of time move a row's curves only through its log clock."""
 
-    def __init__(self, fit: PathFit, scores: Array) -> None:
-        self.fit, self.scores, self.stretch = fit, scores, scores @ fit.beta
+    def __init__(self, fit: PathFit, whitened: Array) -> None:
+        self.fit, self.whitened, self.stretch = fit, whitened, whitened @ fit.beta
         self.names = [name for name in fit.free if name != "power"]
-        spare = fit.spare_degrees
-        self.shrinkage = math.sqrt(spare / (spare + 1 + fit.design.rank)) * (1 - 1 / (4 * spare))
+        df = fit.residual_df
+        self.shrinkage = math.sqrt(df / (df + 1 + fit.design.rank)) * (1 - 1 / (4 * df))
 
     def bounds(self, at: Array, quantity: str, levels: Array) -> Array:
         fit, power = self.fit, self.fit.values["power"]
-        rows, at = (each.ravel() for each in np.meshgrid(np.arange(len(self.scores)), at, indexing="ij"))
+        rows, at = (each.ravel() for each in np.meshgrid(np.arange(len(self.whitened)), at, indexing="ij"))
         if quantity == "quantile":
             log_clock = np.array([self._crossing(rows, -ndtri(at), level) for level in levels])
             found = fit.unit * np.exp((log_clock + self.stretch[rows]) / power)
@@ -103,7 +103,7 @@ class _Rows:
                 if quantity == "hazard"
                 else self._survival(rows, log_clock, levels)
             )
-        return found.reshape(len(levels), len(self.scores), -1)
+        return found.reshape(len(levels), len(self.whitened), -1)
 
     def _hazard(self, rows: Array, log_clock: Array, at: Array, levels: Array) -> Array:
         power, found = self.fit.values["power"], self._linearised(log_clock, hazard=True)
@@ -149,18 +149,18 @@ class _Rows:
             grid = np.log(typical) + width * np.sinh(np.linspace(-end, end, _GRID_POINTS))
             self._grid = grid, self._linearised(grid)
         grid, found = self._grid
-        curve = self._bound(found, np.arange(len(self.scores))[:, None], grid, level)
+        curve = self._bound(found, np.arange(len(self.whitened))[:, None], grid, level)
         if level < 0.5:
             return grid, np.fmax.accumulate(curve[:, ::-1], axis=1)[:, ::-1]
         return grid, np.fmin.accumulate(curve, axis=1)
 
     def _bound(self, found: _Linearised, rows: Array, log_clock: Array, level: float) -> Array:
-        error, z, spare = self._error(found, rows, log_clock), ndtri(level), self.fit.spare_degrees
+        error, z, df = self._error(found, rows, log_clock), ndtri(level), self.fit.residual_df
         score = self.shrinkage * found.value
         # The share of the error that is the standard deviation's own is skewed, as χ is (Cornish and Fisher).
-        share = np.fmin(np.square(found.value / error) / (2 * (spare + 1 + self.fit.design.rank)), 1.0)
+        share = np.fmin(np.square(found.value / error) / (2 * (df + 1 + self.fit.design.rank)), 1.0)
         share = share * (self.fit.spread_error > 0)
-        return score * (1 + share * min((z * z - 1) / (12 * spare), 0.5)) + z * error
+        return score * (1 + share * min((z * z - 1) / (12 * df), 0.5)) + z * error
 
     def _parameters(self, size: int) -> dict[str, Array]:
         return {name: np.full(size, value) for name, value in (self.fit.values | {"stretch": 0.0}).items()}
@@ -186,8 +186,8 @@ class _Rows:
         if "power" in fit.free:
             lines.append(along_clock * (log_clock + self.stretch[rows]) / fit.values["power"] + along_power)
         gradient = np.stack(np.broadcast_arrays(*lines), axis=-1)
-        shared = (self.scores @ fit.covariance[k:, :k])[rows]
-        own = (self.scores @ fit.covariance[k:, k:] * self.scores).sum(axis=1)[rows]
+        shared = (self.whitened @ fit.covariance[k:, :k])[rows]
+        own = (self.whitened @ fit.covariance[k:, k:] * self.whitened).sum(axis=1)[rows]
         variance = (gradient @ fit.covariance[:k, :k] * gradient).sum(axis=-1)
         variance = variance + along_clock * (along_clock * own - 2 * (shared * gradient).sum(axis=-1))
         return np.sqrt(np.clip(np.nan_to_num(variance, nan=np.inf), 0.0, 1e300))

@@ -67,7 +67,7 @@ class PathFit:
         return 2 * (self.spread / self.spread_error) ** 2 if self.spread_error > 0 else 0.0
 
     @property
-    def spare_degrees(self) -> float:
+    def residual_df(self) -> float:
         """What the mean drift and the coefficients leave. Near a variance of 0, `degrees` alone says too little."""
         return max(max(self.degrees, self.n_witnesses) - 1 - self.design.rank, 0.5)
 
@@ -248,12 +248,12 @@ class _Fitter:
         (rise, age, weight, *_), design = self.progress, self.design
         beta, speed = np.zeros(design.rank), np.ones(len(age))
         if design.rank and (rows := (rise > 0) & (age > 0)).any():
-            scores, share = design.scores(self.data.X), weight[rows] / weight[rows].sum()
+            whitened, share = design.whiten(self.data.X), weight[rows] / weight[rows].sum()
             slowness = power * np.log(age[rows]) - np.log(rise[rows])
-            centred = scores[:, rows] - (scores[:, rows] @ share)[:, None]
+            centred = whitened[:, rows] - (whitened[:, rows] @ share)[:, None]
             ridge = design.ridge(self.alpha * weighted_variance(slowness, share)) + 1e-2 * np.eye(design.rank)
             beta = np.linalg.solve((centred * share) @ centred.T + ridge, centred @ (share * slowness))
-            speed = np.exp(-np.clip(beta @ scores, -50, 50))
+            speed = np.exp(-np.clip(beta @ whitened, -50, 50))
         guesses = self.process.guess(self.steps, self.progress, power, speed) | {"power": Guess(power, power)}
         if not guesses["scatter_var"].value > 0 or self._is_exact(guesses):
             _refuse_no_scatter()

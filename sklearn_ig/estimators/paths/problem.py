@@ -53,7 +53,7 @@ def split(data: Lifetimes) -> list[Steps]:
 class _Block:
     def __init__(self, steps: Steps, design: Design, copies: int) -> None:
         self.steps, self.weight, self.copies = steps, steps.data.weight, copies
-        self.scores = design.scores(steps.data.X) if design.rank else np.zeros((0, len(steps.data)))
+        self.whitened = design.whiten(steps.data.X) if design.rank else np.zeros((0, len(steps.data)))
         self.small = (4 * len(steps.data) + len(steps.times)) * copies <= _BLOCK
 
     @cached_property
@@ -132,7 +132,7 @@ class PathProblem:
         for block in self.blocks:
             found = self.process.log_likelihoods(block.steps, seeded(self._by_unit(block, x), self.local))
             slopes.append(self._slope(found))
-            lines = np.vstack([slopes[-1][: len(self.free)], slopes[-1][-1] * block.scores])
+            lines = np.vstack([slopes[-1][: len(self.free)], slopes[-1][-1] * block.whitened])
             value -= float(block.weight @ getattr(found, "value", found))
             gradient, outer = gradient - lines @ block.weight, outer + (lines * block.weight) @ lines.T
         return value if math.isfinite(value) else math.inf, gradient, outer, slopes
@@ -142,7 +142,7 @@ class PathProblem:
 
     def _by_unit(self, block: _Block, x: Array) -> dict[str, Array]:
         values = {name: np.full(len(block.weight), value) for name, value in self.values(x).items()}
-        return values | {"stretch": x[len(self.free) :] @ block.scores}
+        return values | {"stretch": x[len(self.free) :] @ block.whitened}
 
     def _hessian(self, x: Array, slopes: list[Array]) -> Array:
         k, hessian = len(self.free), self.ridge.copy()
@@ -150,11 +150,11 @@ class PathProblem:
         size = np.append(np.abs(x[:k]) + (self.bounds.lower[:k] <= 0), [1.0] * bool(self.rank))
         nudges = _NUDGE * np.clip(np.sqrt(self.n_units / information), 1e-5 * size, size)
         for block, slope in zip(self.blocks, slopes, strict=True):
-            bend = (slope - self._nudged_slopes(block, x, nudges)) / nudges[:, None, None] * block.weight
-            bend = (bend + bend.transpose(1, 0, 2)) / 2
-            hessian[:k, :k] += bend[:k, :k].sum(axis=2)
-            hessian[:k, k:] += bend[:k, -1] @ block.scores.T
-            hessian[k:, k:] += (block.scores * bend[-1, -1]) @ block.scores.T
+            second_derivative = (slope - self._nudged_slopes(block, x, nudges)) / nudges[:, None, None] * block.weight
+            second_derivative = (second_derivative + second_derivative.transpose(1, 0, 2)) / 2
+            hessian[:k, :k] += second_derivative[:k, :k].sum(axis=2)
+            hessian[:k, k:] += second_derivative[:k, -1] @ block.whitened.T
+            hessian[k:, k:] += (block.whitened * second_derivative[-1, -1]) @ block.whitened.T
         hessian[k:, :k] = hessian[:k, k:].T
         return hessian
 

@@ -79,7 +79,7 @@ def summarise(fit: PathFit, reported: list[Reported], table: ParameterTable, con
             return parameter.scale.report(ends)
 
     frame = table.frame(confidence, find)
-    spare = fit.spare_degrees
+    spare = fit.residual_df
     student = (frame["estimate"] / frame["std_error"]).abs() / math.sqrt(1 + (1 + fit.design.rank) / spare)
     return frame.assign(p_value=(2 * stdtr(spare, -student)).where(frame["p_value"].notna()))
 

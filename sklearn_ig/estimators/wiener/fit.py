@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from sklearn_ig._data.census import Census, Pool, typical_times
+from sklearn_ig._data.census import Census, SufficientStatistics, typical_times
 from sklearn_ig._data.chunks import LocalChunks
 from sklearn_ig._data.kinds import Kind, admit
 from sklearn_ig._data.record import Lifetimes, refuse_rows, require_failures
@@ -100,7 +100,7 @@ class PowerProblem(WearProblem):
     stretch, with coefficient δ − 1; and each exact failure's density gains the factor δ.
     """
 
-    pools = False
+    merges = False
 
     def __init__(self, data: Lifetimes, settings: Settings) -> None:
         remedy = "Give `time_power` as a number, which takes such rows."
@@ -153,8 +153,10 @@ class PowerProblem(WearProblem):
         return min(solutions, key=lambda solution: round(solution.value, 10))
 
 
-def _with_power(sort_rows: Callable[..., list[Block]], data: Lifetimes, pool: bool = False) -> list[Block]:
-    return [block._replace(scores=with_power_score(block.scores, block.ages[0])) for block in sort_rows(data, pool)]
+def _with_power(sort_rows: Callable[..., list[Block]], data: Lifetimes, merge: bool = False) -> list[Block]:
+    return [
+        block._replace(whitened=with_power_score(block.whitened, block.ages[0])) for block in sort_rows(data, merge)
+    ]
 
 
 def modified_em(data: Lifetimes, method: str, max_iter: int) -> tuple[float, float, int, bool]:
@@ -164,7 +166,7 @@ def modified_em(data: Lifetimes, method: str, max_iter: int) -> tuple[float, flo
     if weight @ covered <= 0:
         refuse_drift_away()
     mean = float(weight @ data.time / (weight @ covered))  # (11)
-    scatter = n * Pool.of(data.time + mean * (1 - covered), weight).spread  # (17)
+    scatter = n * SufficientStatistics.of(data.time + mean * (1 - covered), weight).spread  # (17)
     if scatter * mean < 1e-24 * n:
         raise NoMaximumError("The failure times and the imputed ones are identical, so the shape has no estimate.")
     shape = (n - 3) / scatter  # (18)
@@ -192,13 +194,13 @@ def _score_shape(data: Lifetimes, mean: float, start: float, max_iter: int) -> t
     k = min(round(count), _MAX_SCORES)
     scores, shares = condense(ndtri(np.arange(1, k + 1) / (k + 1)), np.full(k, 1 / k), 0.5)
     log_left, weight = condense(np.log1p(-progress(data)[alive]), data.weight[alive], 0.5)
-    failures, stop = Pool.of(data.time[~alive], data.weight[~alive]), data.time[alive][0]
+    failures, stop = SufficientStatistics.of(data.time[~alive], data.weight[~alive]), data.time[alive][0]
 
     def excess(log_shape: float) -> float:
         noise = scores * math.exp(-log_shape / 2)
         times = stop + mean**2 / 4 * (np.sqrt(noise**2 + 4 * np.exp(log_left)[:, None] / mean) - noise) ** 2
-        pool = failures.merge(Pool.of(times.ravel(), np.outer(weight, shares).ravel()))
-        return math.log((n - 3) / (n * pool.spread)) - log_shape
+        every = failures.merge(SufficientStatistics.of(times.ravel(), np.outer(weight, shares).ravel()))
+        return math.log((n - 3) / (n * every.spread)) - log_shape
 
     # Walk the way the iteration would go until it turns round, and then close in on that point.
     low = math.log(start)

@@ -1,18 +1,20 @@
-"""The joint posterior of a law's form and position, as a table.
+"""The joint posterior of a law's log shape and position, as a table.
 
-The *form* is what a stretch of time leaves alone: log(shape/mean), or the log precision. The
-*position* is what it shifts: the log of the mean, or of the median. Given the form, survival, the
+The *log shape* is what a stretch of time leaves alone: log(shape/mean), or the log precision. The
+*position* is what it shifts: the log of the mean, or of the median. Given the log shape, survival, the
 hazard and every quantile are monotone in the position, and a coefficient's error simply adds to it.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ndtr
 
 from sklearn_ig._numerics.arrays import gauss_legendre, log_sum_exp
+from sklearn_ig._old_names import renamed
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.bayes.slices import SCORE_STEP, SCORES, locate
 
@@ -25,40 +27,45 @@ _TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(2 * NODES - 1, len(NODES) - 
 _MARKS = MIDDLE + np.array([-52, -24, 0, 24, 52])
 _SEARCH = np.linspace(0, 1, 25)
 _SCORE_WEIGHTS = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
-_MAX_PANELS, _MAX_FORM = 80, 300.0
+_MAX_PANELS, _MAX_LOG_SHAPE = 80, 300.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
-    """Panels of Gauss nodes in the form, with the position's conditional quantiles at each node.
+class PosteriorGrid:
+    """Panels of Gauss nodes in the log shape, with the position's conditional quantiles at each node.
 
     All its arrays are smooth across a panel, so they can be interpolated within it.
     """
 
-    form: Array
+    log_shape: Array
     """Of shape (n_panels, n_nodes)."""
     log_density: Array
-    """Of the form, with each panel counted as 1 long."""
+    """Of the log shape, with each panel counted as 1 long."""
     position: Array
     """Of shape (n_panels, n_nodes, len(SCORES))."""
     error_scale: Array | None = None
     """At each node, the factor by which the coefficients' error differs from that of their own fit."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(renamed(state, form="log_shape"))
+
     @classmethod
-    def mix(cls, parts: Sequence[tuple[float, "Sheet"]]) -> "Sheet":
+    def mix(cls, parts: Sequence[tuple[float, "PosteriorGrid"]]) -> "PosteriorGrid":
         """Parts that have these probabilities, without the panels that hold next to nothing."""
         log_density = np.vstack([part.log_density + (np.log(weight) - part.log_total()) for weight, part in parts])
         kept = np.exp(log_density) @ WEIGHTS > 1e-15
         return cls(
-            form=np.vstack([part.form for _, part in parts])[kept],
+            log_shape=np.vstack([part.log_shape for _, part in parts])[kept],
             log_density=np.maximum(log_density[kept], -1e3),
             position=np.vstack([part.position for _, part in parts])[kept],
         )
 
     @classmethod
-    def of_curve(cls, form: Array, log_density: Array, position: Array) -> "Sheet":
+    def of_curve(cls, log_shape: Array, log_density: Array, position: Array) -> "PosteriorGrid":
         """A posterior that has one position at each node."""
-        return cls(form=form, log_density=log_density, position=np.repeat(position[..., None], len(SCORES), axis=-1))
+        return cls(
+            log_shape=log_shape, log_density=log_density, position=np.repeat(position[..., None], len(SCORES), axis=-1)
+        )
 
     def log_total(self) -> float:
         return float(log_sum_exp((self.log_density + np.log(WEIGHTS)).ravel()))
@@ -67,23 +74,23 @@ class Sheet:
         return np.exp(self.log_density) * WEIGHTS
 
     def scales(self) -> Array:
-        return np.ones(self.form.shape) if self.error_scale is None else self.error_scale
+        return np.ones(self.log_shape.shape) if self.error_scale is None else self.error_scale
 
     def draw(self, first: Array, scores: Array) -> tuple[Array, Array, Array]:
-        """The forms with probabilities `first` below, the positions with these conditional scores, and the scales."""
-        order = np.argsort(self.form, axis=None, kind="stable")
+        """The log shapes with probabilities `first` below, positions at these conditional scores, and the scales."""
+        order = np.argsort(self.log_shape, axis=None, kind="stable")
         reached = np.cumsum(self.masses().ravel()[order])
         node = order[np.searchsorted(reached, first * reached[-1])]
         cell, within = np.divmod((scores - SCORES[0]) / SCORE_STEP, 1)
         below, above = (self.position.reshape(-1, len(SCORES))[node, cell.astype(int) + step] for step in (0, 1))
-        return self.form.ravel()[node], below + within * (above - below), self.scales().ravel()[node]
+        return self.log_shape.ravel()[node], below + within * (above - below), self.scales().ravel()[node]
 
     def probability_below(self, threshold: Array, error: Array) -> Array:
         """For each case, P(position + a normal error ≤ threshold).
 
         `threshold` has shape (n_cases, n_panels, n_nodes), and `error` is each case's standard deviation.
         """
-        n_panels, error = len(self.form), error[:, None, None] * self.scales()
+        n_panels, error = len(self.log_shape), error[:, None, None] * self.scales()
         marks = np.moveaxis(self.position[..., _MARKS], -1, 1) + error[:, :, None] * SCORES[_MARKS, None]
         gap = marks - threshold[:, :, None]
         owner, start, length = _cut(gap)
@@ -106,37 +113,37 @@ class Sheet:
         return np.bincount(case, (mass * share).sum(axis=1)) / np.bincount(case, mass.sum(axis=1))
 
 
-def tabulate_sheet(
+def tabulate_grid(
     measure: Callable[[Array], tuple[Array, Array]], edges: Array, width: Callable[[Array], Array]
-) -> Sheet:
+) -> PosteriorGrid:
     """Add panels beyond `edges` until the density has died away, and halve those that are not resolved.
 
-    `measure(form)` gives the log density and the position's quantiles. `width(form)` is about the
+    `measure(log_shape)` gives the log density and the position's quantiles. `width(log_shape)` is about the
     standard deviation of log life.
     """
     low, high = edges[:-1], edges[1:]
     kept: list[Array] = []
     while True:
-        form = low[:, None] + (high - low)[:, None] * NODES
-        log_density, position = measure(form.ravel())
-        log_density = log_density.reshape(form.shape) + np.log(high - low)[:, None]
-        new = [low, high, form, log_density, position.reshape(*form.shape, -1)]
+        log_shape = low[:, None] + (high - low)[:, None] * NODES
+        log_density, position = measure(log_shape.ravel())
+        log_density = log_density.reshape(log_shape.shape) + np.log(high - low)[:, None]
+        new = [low, high, log_shape, log_density, position.reshape(*log_shape.shape, -1)]
         kept = [np.concatenate(pair) for pair in zip(kept, new, strict=True)] if kept else new
-        low, high, form, log_density, position = kept
-        sheet = Sheet(form=form, log_density=log_density, position=position)
+        low, high, log_shape, log_density, position = kept
+        grid = PosteriorGrid(log_shape=log_shape, log_density=log_density, position=position)
         with np.errstate(all="ignore"):
-            log_share = np.maximum(log_density - sheet.log_total(), -1e3)
-            split = _unresolved(log_share, position, width(form), high - low) | _at_a_jump(log_share, low, high)
+            log_share = np.maximum(log_density - grid.log_total(), -1e3)
+            split = _unresolved(log_share, position, width(log_shape), high - low) | _at_a_jump(log_share, low, high)
         first, last = low.argmin(), high.argmax()
         beyond = [
             (low[first] - 2 * (high - low)[first], low[first], log_share[first, 0]),
             (high[last], high[last] + 1.5 * (high - low)[last], log_share[last, -1]),
         ]
-        added = np.clip([ends for *ends, log in beyond if log > -26], -_MAX_FORM, _MAX_FORM).reshape(-1, 2)
+        added = np.clip([ends for *ends, log in beyond if log > -26], -_MAX_LOG_SHAPE, _MAX_LOG_SHAPE).reshape(-1, 2)
         added, middle = added[added[:, 0] < added[:, 1]], (low + high)[split] / 2
         low, high = np.hstack([low[split], middle, added[:, 0]]), np.hstack([middle, high[split], added[:, 1]])
-        if low.size == 0 or len(form) > _MAX_PANELS:
-            return sheet
+        if low.size == 0 or len(log_shape) > _MAX_PANELS:
+            return grid
         kept = [array[~split] for array in kept]
 
 
@@ -147,13 +154,13 @@ def _unresolved(log_share: Array, position: Array, width: Array, length: Array) 
     mass = np.exp(log_share) @ WEIGHTS
     marks = np.moveaxis(position[..., _MARKS[1:-1]], -1, 0)
     deviation = (marks[-1] - marks[0]) / 6
-    bend = np.where(deviation.any(axis=1), last_terms(marks).max(axis=0) / deviation.mean(axis=1), 0.0)
+    second_derivative = np.where(deviation.any(axis=1), last_terms(marks).max(axis=0) / deviation.mean(axis=1), 0.0)
     # The predictive law sums over these nodes, so neighbours' laws must overlap.
     travel = np.abs(np.diff(marks[1]) / np.hypot(width, deviation)[:, 1:]).sum(axis=1)
     coarse = np.maximum(length / 3, np.where(length > 1e-3, travel / 5, 0.0))
     return (
         (last_terms(np.exp(log_share)) > 3e-5)
-        | (mass * np.maximum(last_terms(log_share), bend) > 1e-7)
+        | (mass * np.maximum(last_terms(log_share), second_derivative) > 1e-7)
         | (coarse > 1) & (mass * coarse**8 > 1e-2) & (mass > 1e-9)
     )
 

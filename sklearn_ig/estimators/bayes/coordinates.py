@@ -1,4 +1,4 @@
-"""Each family in two sets of coordinates: the prior's θ and spread, and a sheet's form and position."""
+"""Each family in two sets of coordinates: the prior's θ and spread, and the posterior grid's log shape and position."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,8 +15,8 @@ NEVER = 1e30
 """The position of a unit that never fails."""
 
 
-class Forms(ABC):
-    """Log life is position + `scale(form)` × the log of a life from `standard(form)`."""
+class Coordinates(ABC):
+    """Log life is position + `scale(log_shape)` × the log of a life from `standard(log_shape)`."""
 
     vague_power: float
     """The vague prior is flat in θ to this power."""
@@ -36,7 +36,7 @@ class Forms(ABC):
 
     @abstractmethod
     def spread_offset(self, position: Values) -> Values:
-        """The log spread, less the form."""
+        """The log spread, less the log shape."""
 
     @abstractmethod
     def arguments(self, log_spread: Array, theta: Values, unit: float) -> tuple[Array, Array]:
@@ -51,20 +51,20 @@ class Forms(ABC):
         """Of the failures about a stretch of time, up to a constant."""
 
     @abstractmethod
-    def law(self, form: Array, position: Array) -> LifetimeDistribution: ...
+    def law(self, log_shape: Array, position: Array) -> LifetimeDistribution: ...
 
     @abstractmethod
-    def standard(self, form: Array) -> LifetimeDistribution: ...
+    def standard(self, log_shape: Array) -> LifetimeDistribution: ...
 
     @abstractmethod
-    def scale(self, form: Array) -> Values: ...
+    def scale(self, log_shape: Array) -> Values: ...
 
     @abstractmethod
-    def width(self, form: Array) -> Array:
+    def width(self, log_shape: Array) -> Array:
         """About the standard deviation of log life."""
 
     @abstractmethod
-    def lag(self, form: Values) -> Values:
+    def lag(self, log_shape: Values) -> Values:
         """About how far the log of the median lies below the position."""
 
     @abstractmethod
@@ -76,7 +76,7 @@ class Forms(ABC):
         """Near 0, the likelihood averaged over the prior of θ goes as the spread to this power."""
 
 
-class InverseGaussianForms(Forms):
+class InverseGaussianCoordinates(Coordinates):
     vague_power, hazard_levels_off = 0.5, True
     anchors = "a unit that was observed from new and seen working"
 
@@ -103,20 +103,20 @@ class InverseGaussianForms(Forms):
         time, failures = typical_times(data), data.weight * ~data.survived
         return log_spread + np.log(failures @ (1 / time) + np.square(theta) * (failures @ time))
 
-    def law(self, form: Array, position: Array) -> InverseGaussian:
-        return InverseGaussian._unchecked(np.exp((form + position) / 2), np.exp((form - position) / 2))
+    def law(self, log_shape: Array, position: Array) -> InverseGaussian:
+        return InverseGaussian._unchecked(np.exp((log_shape + position) / 2), np.exp((log_shape - position) / 2))
 
-    def standard(self, form: Array) -> InverseGaussian:
-        return self.law(form, np.zeros(()))
+    def standard(self, log_shape: Array) -> InverseGaussian:
+        return self.law(log_shape, np.zeros(()))
 
-    def scale(self, form: Array) -> Values:
+    def scale(self, log_shape: Array) -> Values:
         return 1.0
 
-    def width(self, form: Array) -> Array:
-        return 1 / np.sqrt(np.exp(form) + 0.5)
+    def width(self, log_shape: Array) -> Array:
+        return 1 / np.sqrt(np.exp(log_shape) + 0.5)
 
-    def lag(self, form: Values) -> Values:
-        return np.logaddexp(0, -form - math.log(2))
+    def lag(self, log_shape: Values) -> Values:
+        return np.logaddexp(0, -log_shape - math.log(2))
 
     def misfit(self, theta: Array, best: float, unit: float) -> Array:
         return unit * (theta - best) ** 2
@@ -125,7 +125,7 @@ class InverseGaussianForms(Forms):
         return data.weight @ ((data.time > 0) & ~data.truncated) / 2 - 0.25 * vague
 
 
-class LognormalForms(Forms):
+class LognormalCoordinates(Coordinates):
     vague_power, hazard_levels_off = 1.0, False
     anchors = "a failure that is not left-censored (two under the vague prior), and a unit observed from new"
 
@@ -150,19 +150,19 @@ class LognormalForms(Forms):
     def log_information(self, log_spread: Values, theta: Values, data: Lifetimes) -> Values:
         return log_spread
 
-    def law(self, form: Array, position: Array) -> LifetimeDistribution:
-        return Lognormal._unchecked(np.where(position < NEVER / 2, position, np.inf), np.exp(form / 2))
+    def law(self, log_shape: Array, position: Array) -> LifetimeDistribution:
+        return Lognormal._unchecked(np.where(position < NEVER / 2, position, np.inf), np.exp(log_shape / 2))
 
-    def standard(self, form: Array) -> LifetimeDistribution:
-        return Lognormal._unchecked(np.zeros(form.shape), 1.0)
+    def standard(self, log_shape: Array) -> LifetimeDistribution:
+        return Lognormal._unchecked(np.zeros(log_shape.shape), 1.0)
 
-    def scale(self, form: Array) -> Values:
-        return np.exp(-form / 2)
+    def scale(self, log_shape: Array) -> Values:
+        return np.exp(-log_shape / 2)
 
-    def width(self, form: Array) -> Array:
-        return np.exp(-form / 2)
+    def width(self, log_shape: Array) -> Array:
+        return np.exp(-log_shape / 2)
 
-    def lag(self, form: Values) -> Values:
+    def lag(self, log_shape: Values) -> Values:
         return 0.0
 
     def misfit(self, theta: Array, best: float, unit: float) -> Array:
