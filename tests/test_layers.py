@@ -7,7 +7,7 @@ import sklearn_ig
 
 PACKAGE = Path(sklearn_ig.__file__).parent
 LAYERS = [
-    "_typing exceptions _pickling _old_names",
+    "_typing exceptions _pickling _old_names _progress",
     "_numerics",
     "distributions",
     "_data",

@@ -20,6 +20,7 @@ from sklearn_ig._data.record import Lifetimes, plain, refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.batch.problem import Samples
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Table, Target, Values
 from sklearn_ig._wrappers.forwarding import if_inner_has, score_rows
 from sklearn_ig._wrappers.labels import pack, unpack
@@ -28,7 +29,7 @@ from sklearn_ig._wrappers.meta import Attempt, MetaLifetimeEstimator, try_fit
 from sklearn_ig._wrappers.route import Names, Route, unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.stack import stack_laws
-from sklearn_ig._wrappers.tasks import Progress, run_tasks
+from sklearn_ig._wrappers.tasks import run_tasks
 from sklearn_ig.base import RowScores
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import (

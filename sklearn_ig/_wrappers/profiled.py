@@ -15,10 +15,10 @@ from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES
 from sklearn_ig._likelihood.bounds.finder import BoundFinder
 from sklearn_ig._likelihood.bounds.no_failures import ClassicalBounds
 from sklearn_ig._likelihood.bounds.profile_bounds import ProfileBounds
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.meta import SameModel, fit_clone
 from sklearn_ig._wrappers.route import Names, unwrap, with_names
-from sklearn_ig._wrappers.tasks import Progress
 from sklearn_ig.estimators._likelihood import LikelihoodEstimator, watching_fits
 from sklearn_ig.exceptions import LifetimeDataError
 

@@ -1,7 +1,5 @@
 """Many fits as joblib tasks, with results that do not depend on who computes them."""
 
-import sys
-import time
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
@@ -11,20 +9,8 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_ig._numerics.arrays import as_generator
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Seed
-
-
-class Progress:
-    """A progress bar on standard error, redrawn a few times a second."""
-
-    def __init__(self, label: str, total: int, verbose: int) -> None:
-        self.label, self.total, self.verbose, self.drawn = label, total, verbose, 0.0
-
-    def show(self, done: int) -> None:
-        if self.verbose and (done == self.total or time.monotonic() > self.drawn + 0.2):
-            self.drawn, filled = time.monotonic(), 30 * done // self.total
-            line = f"\r{self.label} [{'#' * filled:.<30}] {done}/{self.total}"
-            print(line, end="\n" if done == self.total else "", file=sys.stderr, flush=True)
 
 
 def seed_batches(random_state: Seed, count: int, size: int | None = None) -> list[list[np.random.SeedSequence]]:

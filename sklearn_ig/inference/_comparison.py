@@ -17,12 +17,13 @@ from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.targets.lifetimes import as_table
 from sklearn_ig._empirical.concordance import count_pairs, order_of_lives
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.forwarding import score_rows
 from sklearn_ig._wrappers.meta import fit_clone
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
-from sklearn_ig._wrappers.tasks import Progress, run_tasks
+from sklearn_ig._wrappers.tasks import run_tasks
 from sklearn_ig._wrappers.units import as_counts
 from sklearn_ig.exceptions import (
     CoverageWarning,

@@ -12,13 +12,14 @@ from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes, refuse_rows
 from sklearn_ig._likelihood.batch.problem import Samples
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Seed, Table, Target
 from sklearn_ig._wrappers.many import BatchFitter
 from sklearn_ig._wrappers.meta import Attempt, SameModel, fit_clone, try_fit
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target, target_like
 from sklearn_ig._wrappers.stack import stack_laws
-from sklearn_ig._wrappers.tasks import Progress, run_tasks, seed_batches
+from sklearn_ig._wrappers.tasks import run_tasks, seed_batches
 from sklearn_ig._wrappers.units import not_whole
 from sklearn_ig.base import BaseLifetimeEstimator
 from sklearn_ig.distributions import LifetimeDistribution

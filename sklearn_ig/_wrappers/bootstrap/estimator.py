@@ -18,6 +18,7 @@ from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._intervals import QUANTITIES, IntervalMixin, is_uncertain
 from sklearn_ig._likelihood.batch.problem import Samples
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Seed, Table, Target
 from sklearn_ig._wrappers.bootstrap.estimates import resampled_estimates
 from sklearn_ig._wrappers.bootstrap.percentiles import percentiles, warn_if_few_failures, warn_of_draws
@@ -28,7 +29,7 @@ from sklearn_ig._wrappers.meta import Attempt, SameModel, fit_clone, try_fit
 from sklearn_ig._wrappers.route import Names, unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.stack import stack_laws
-from sklearn_ig._wrappers.tasks import Progress, run_tasks, seed_batches
+from sklearn_ig._wrappers.tasks import run_tasks, seed_batches
 from sklearn_ig.base import _on_grid
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.estimators.isotonic.estimator import IsotonicHazard

@@ -7,8 +7,6 @@ contains are searched first, just as they would be alone, so that it never ends 
 
 import copy
 import math
-import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +22,7 @@ from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._likelihood.regression import Regression, average_sample
 from sklearn_ig._numerics.arrays import block_indices
 from sklearn_ig._numerics.newton import Bounds, Evaluation, Solution, invert, minimize
+from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.mixture.model import MixtureModel
 
@@ -62,7 +61,7 @@ class Search:
         verbose: int,
     ) -> None:
         self.single, self.settings, self.n_init, self.seed = single, settings, n_init, seed
-        self.mapper, self.verbose, self.last_report = mapper, verbose, time.monotonic()
+        self.mapper, self.progress = mapper, Progress("IGMixture", 0, verbose)
         self.data, self.n_units = data._divided(single.unit), data.n_units
         # Where a likelihood has several peaks, the axes steer the steps. These do not depend on how X is coded.
         axes = np.linalg.eigh(np.nan_to_num(single.covariance[2:, 2:]))[1]
@@ -144,7 +143,7 @@ class Search:
             starts, blocks, bounds = self._starts(model), self._thinned(model), Bounds.of(model.limits(tight))
             max_iter, found = min(self.settings.max_iter, _EXPLORING[0]), []
             for number, start in enumerate(starts, 1):
-                self._report(f"{model.name}: start {number} of {len(starts)}", always=number == 1)
+                self.progress.say(f"{model.name}: start {number} of {len(starts)}", always=number == 1)
                 if model.em_steps:
                     # Newton steps on the M step's curvature: the EM gradient algorithm (Lange, 1995).
                     em = partial(self._objective, model, blocks, True)
@@ -242,7 +241,7 @@ class Search:
     def _objective(self, model: MixtureModel, blocks: list[Block], em: bool, x: Array) -> Evaluation:
         value, gradient, hessian = model.evaluate(blocks, x, em)
         if blocks is self.full:
-            self._report(f"{model.name}: log-likelihood {value + self.log_jacobian:.10g} on every row")
+            self.progress.say(f"{model.name}: log-likelihood {value + self.log_jacobian:.10g} on every row")
         value, gradient, hessian = -value / self.n_units, -gradient / self.n_units, -hessian / self.n_units
         if blocks is self.full and (rank := self.beta.size):
             pull = self.ridge @ x[-rank:]
@@ -255,12 +254,6 @@ class Search:
         if model.thinned_rows not in self.thinned:
             self.thinned[model.thinned_rows] = [_thin(block, model.thinned_rows) for block in self.sample]
         return self.thinned[model.thinned_rows]
-
-    def _report(self, line: str, always: bool = False) -> None:
-        """A line of progress: each new family, and then at most one a second."""
-        if self.verbose and (always or time.monotonic() > self.last_report + 1):
-            self.last_report = time.monotonic()
-            print(f"IGMixture, {line}", file=sys.stderr, flush=True)
 
 
 def coefficient_covariance(single: Regression) -> Array:
