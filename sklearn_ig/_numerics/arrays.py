@@ -89,16 +89,6 @@ def gauss_legendre(n: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-@cache
-def gauss_lobatto(n: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1], with a node at each end."""
-    legendre = np.polynomial.Legendre.basis(n - 1)
-    inner = np.sort(np.asarray(legendre.deriv().roots(), dtype=float))
-    nodes = np.concatenate([[-1.0], (inner - inner[::-1]) / 2, [1.0]])
-    weights = 1 / legendre(nodes) ** 2
-    return (nodes + 1) / 2, weights / weights.sum()
-
-
 def block_indices(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:
     """Slices that cover an array in pieces of at most `size` elements."""
     per_axis: list[list[slice]] = []

@@ -1,17 +1,34 @@
 """Piecewise Chebyshev interpolation: a costly smooth function becomes a small table."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from sklearn_ig._typing import Array
 
+
+@cache
+def points(degree: int) -> Array:
+    """The Chebyshev extreme points on [0, 1], in order. Those of twice the degree include them."""
+    return np.sin(np.pi / 2 * np.arange(degree + 1) / degree) ** 2
+
+
+def basis(x: Array, degree: int) -> Array:
+    """The polynomials up to `degree` at points of [0, 1], along a new last axis."""
+    return chebyshev.chebvander(2 * x - 1, degree)
+
+
+@cache
+def to_coefficients(degree: int) -> Array:
+    """The matrix from a function's values at `points` to its Chebyshev coefficients."""
+    return np.linalg.inv(basis(points(degree), degree))
+
+
+# The rule of every table and integral. The Clenshaw–Curtis weights follow from the integrals of the even polynomials.
 _DEGREE = 16
-# The extreme points on [0, 1], the map from values there to coefficients, and the
-# Clenshaw–Curtis weights that follow from it.
-POINTS = (1 + np.sin(np.pi * np.arange(-_DEGREE, _DEGREE + 1, 2) / (2 * _DEGREE))) / 2
-TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, _DEGREE))
+POINTS, TO_COEFFICIENTS = points(_DEGREE), to_coefficients(_DEGREE)
 WEIGHTS = (1 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2.0)) @ TO_COEFFICIENTS[::2]
 _MAX_PANELS = 600
 
@@ -36,8 +53,8 @@ class Interpolant:
         low, high, parent_error = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
         starts, tables, count = [], [], len(low)
         while low.size:
-            points = low[:, None] * (1 - POINTS) + high[:, None] * POINTS
-            values = np.reshape(function(points.ravel()), (-1, *points.shape))
+            nodes = low[:, None] * (1 - POINTS) + high[:, None] * POINTS
+            values = np.reshape(function(nodes.ravel()), (-1, *nodes.shape))
             coefficients = values @ TO_COEFFICIENTS.T
             size = np.abs(values)
             allowed = tol + 1e-12 * size.min(axis=2) + 1e-14 * size.max(axis=2)
@@ -77,11 +94,11 @@ def condense(x: Array, weight: Array, width: float) -> tuple[Array, Array]:
     _, first, counts = np.unique(np.floor((x - x[0]) / width), return_index=True, return_counts=True)
     crowded = counts > len(POINTS)
     sparse = ~np.repeat(crowded, counts)
-    points: list[Array] = [x[sparse]]
+    nodes: list[Array] = [x[sparse]]
     weights: list[Array] = [weight[sparse]]
     for start, stop in zip(first[crowded], (first + counts)[crowded], strict=True):
         low, span = x[start], x[stop - 1] - x[start]
-        points.append(low + span * POINTS)
-        moments = weight[start:stop] @ chebyshev.chebvander(2 * (x[start:stop] - low) / span - 1, _DEGREE)
+        nodes.append(low + span * POINTS)
+        moments = weight[start:stop] @ basis((x[start:stop] - low) / span, _DEGREE)
         weights.append(moments @ TO_COEFFICIENTS)
-    return np.concatenate(points), np.concatenate(weights)
+    return np.concatenate(nodes), np.concatenate(weights)

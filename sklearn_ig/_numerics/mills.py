@@ -23,7 +23,7 @@ from sklearn_ig._typing import Array
 _CLOSE = 4e-3
 # Above this centre the upward recurrence for the series loses centre² in accuracy, while
 # the continued fraction reaches full precision in _DEPTH levels.
-_FAR, _DEPTH = 6.0, 22
+FAR, _DEPTH = 6.0, 24
 
 
 class Tail(NamedTuple):
@@ -65,11 +65,15 @@ def _close_ratio(centre: Array, half: Array) -> Array:
     moments[1] = 1 - centre * moments[0]
     for k in range(1, 5):
         moments[k + 1] = k * moments[k - 1] - centre * moments[k]
-    far = centre > _FAR
+    far = centre > FAR
     if far.any():
-        large = centre[far]
-        quotients = [_DEPTH / large]
-        for k in range(_DEPTH, 0, -1):
-            quotients.append(k / (large + quotients[-1]))
-        moments[:, far] = np.cumprod([moments[0, far], *quotients[:-6:-1]], axis=0)
+        moments[:, far] = np.cumprod([moments[0, far], *far_moment_ratios(centre[far])[:5]], axis=0)
     return 2 * moments[1] + (moments[3] / 3 + moments[5] / 60 * half * half) * half * half
+
+
+def far_moment_ratios(z: Array) -> list[Array]:
+    """M₁/M₀, M₂/M₁, … for z above `FAR`, by the continued fraction Mₖ/Mₖ₋₁ = k/(z + Mₖ₊₁/Mₖ)."""
+    ratios = [_DEPTH / z]
+    for k in range(_DEPTH, 0, -1):
+        ratios.append(k / (z + ratios[-1]))
+    return ratios[::-1]

@@ -40,12 +40,13 @@ class Panels:
         return Panels(self.rows, self.nodes, log_mass, self.n_rows)
 
 
-def integrate(log_integrand: LogIntegrand, edges: Array) -> Panels:
+def integrate(log_integrand: LogIntegrand, edges: Array, log_scale: Callable[[Array], Array] = np.positive) -> Panels:
     """Bisect the panels between each row's sorted `edges` until its integral is resolved.
 
     `log_integrand(rows, x)` gets a column of rows and a line of points for each. The
     Clenshaw–Curtis nodes include each panel's ends, so a peak however narrow is found,
-    provided that a panel holds only one.
+    provided that a panel holds only one. `log_scale` turns the rows' log integrals into those beside
+    which their errors are judged, for rows that are only parts of a sum.
     """
     n_rows = len(edges)
     rows, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
@@ -56,7 +57,7 @@ def integrate(log_integrand: LogIntegrand, edges: Array) -> Panels:
             new = [rows, *_measure(log_integrand, rows, low, high)]
             kept = [np.concatenate(pair) for pair in zip(kept, new, strict=True)] if kept else new
             rows, nodes, log_mass, log_total, log_error = kept
-            split = log_error > _log_sum_by_row(log_total, rows, n_rows)[rows] + np.log(_TOLERANCE)
+            split = log_error > log_scale(_log_sum_by_row(log_total, rows, n_rows))[rows] + np.log(_TOLERANCE)
             result = Panels(rows, nodes, log_mass, n_rows)
             split &= np.bincount(rows, minlength=n_rows)[rows] < _MAX_PANELS_A_ROW
             if not split.any():

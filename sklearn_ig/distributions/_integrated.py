@@ -21,14 +21,12 @@ _TABLE_LEVELS = np.array([1e-60, 1e-12, 1e-4, 0.1, 1, 5, 30, 200])
 class IntegratedLaw(LifetimeDistribution):
     """One law, not a batch. Large requests are answered from a table that agrees to 1e-10."""
 
-    _table: Interpolant | None = None
-
     @abstractmethod
     def _integrate(self, t: Array) -> Curves:
         """The law at a short, flat array of ages."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_table"}
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
 
     def _map(self, change: Callable[[Array], Array]) -> Self:
         return self  # there is nothing to change, and a copy would lose the table
@@ -37,7 +35,7 @@ class IntegratedLaw(LifetimeDistribution):
         flat = t.ravel()
         if flat.size < _WORTH_A_TABLE:
             return Curves(*self._directly(flat).reshape(3, *t.shape))
-        table, x = self._tabulate(), np.log(flat)
+        table, x = self._table("all", lambda: self._edges_at(_TABLE_LEVELS), 1e-11), np.log(flat)
         inside = np.clip(x, table.edges[0], table.edges[-1])
         result = np.array(Curves.from_hazards(table(inside, 0), table(inside, 1)))
         outside = np.flatnonzero(inside != x)
@@ -56,12 +54,17 @@ class IntegratedLaw(LifetimeDistribution):
         curves = Curves(*self._directly(np.exp(log_age)))
         return np.array([curves.log_cumulative_hazard, curves.log_hazard])
 
-    def _tabulate(self) -> Interpolant:
-        if self._table is None:
-            middle = np.log(self._typical_age())
-            edges = np.clip(np.log(self._age_at(_TABLE_LEVELS)), middle - 60, middle + 60)
-            self._table = Interpolant(self._log_hazards, edges, 1e-11)
-        return self._table
+    def _table(self, name: str, edges: Callable[[], Array], tol: float) -> Interpolant:
+        """A table in log age, which is made when it is first needed, and is not saved with the model."""
+        tables = vars(self).setdefault("_tables", {})
+        if name not in tables:
+            tables[name] = Interpolant(self._log_hazards, np.clip(edges(), -700, 700), tol)
+        return tables[name]
+
+    def _edges_at(self, levels: Array) -> Array:
+        """The log ages at these cumulative hazards, within a factor of e⁶⁰ of a typical life."""
+        middle = np.log(self._typical_age())
+        return np.clip(np.log(self._age_at(levels)), middle - 60, middle + 60)
 
 
 class MixedLaw(IntegratedLaw):

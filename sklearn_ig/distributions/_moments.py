@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sklearn_ig._numerics.arrays import LONGEST, SHORTEST, gauss_lobatto
+from sklearn_ig._numerics.arrays import LONGEST, SHORTEST, log1mexp
+from sklearn_ig._numerics.quadrature import integrate
 from sklearn_ig._typing import Array
 
 if TYPE_CHECKING:
@@ -18,13 +19,12 @@ if TYPE_CHECKING:
 _PANEL_LEVELS = np.array([1e-16, 1e-8, 1e-4, 1e-2, 0.15, 0.7, 2, 5, 12, 25, 50, 100, 700])[:, None]
 # Beyond this cumulative hazard a heavy tail is either a pure power or adds nothing.
 _POWER_LEVEL = 100.0
-_TOLERANCE, _MAX_DEPTH = 1e-12, 45
 
 
 def integrate_mean(law: "LifetimeDistribution", size: int) -> Array:
     """The integral of survival."""
     edges = _panel_edges(law, size)
-    areas = _integrate(lambda rows, age: law._take(rows).sf(age), edges)
+    areas = _integrate(lambda rows, age: law._take(rows).logsf(age), edges)
     return edges[:, 0] + areas.sum(axis=1) + _power_tail(law, edges[:, -1], 1)
 
 
@@ -32,12 +32,12 @@ def integrate_variance(law: "LifetimeDistribution", size: int) -> Array:
     """Twice the integral of |age - mean| times the tail beyond that age: nothing cancels."""
     mean = law._mean() + np.zeros(size)
 
-    def integrand(rows: Array, age: Array) -> Array:
+    def log_integrand(rows: Array, age: Array) -> Array:
         log_sf, offset = law._take(rows).logsf(age), age - mean[rows]
-        return 2 * offset * np.where(offset < 0, np.expm1(log_sf), np.exp(log_sf))
+        return np.log(2 * np.abs(offset)) + np.where(offset < 0, log1mexp(log_sf), log_sf)
 
     edges = np.sort(np.column_stack([_panel_edges(law, size), np.clip(mean, SHORTEST, LONGEST)]))
-    return _integrate(integrand, edges).sum(axis=1) + _power_tail(law, edges[:, -1], 2)
+    return _integrate(log_integrand, edges).sum(axis=1) + _power_tail(law, edges[:, -1], 2)
 
 
 def integrate_to(law: "LifetimeDistribution", limits: Array) -> Array:
@@ -46,7 +46,7 @@ def integrate_to(law: "LifetimeDistribution", limits: Array) -> Array:
     edges = np.hstack([limits, own])
     order = np.argsort(edges)
     edges = np.take_along_axis(edges, order, axis=1)
-    areas = _integrate(lambda rows, age: law._take(rows).sf(age), edges, running=True)
+    areas = _integrate(lambda rows, age: law._take(rows).logsf(age), edges, running=True)
     reached = np.empty(edges.shape)
     np.put_along_axis(reached, order, np.cumsum(np.hstack([edges[:, :1], areas]), axis=1), axis=1)
     return np.minimum(reached[:, : limits.shape[1]], limits)
@@ -73,41 +73,26 @@ def _power_tail(law: "LifetimeDistribution", age: Array, order: int) -> Array:
     return np.where(np.isfinite(index), order * np.exp(law.logsf(age) + order * np.log(age)) / (index - order), 0.0)
 
 
-def _integrate(integrand: Callable[[Array, Array], Array], edges: Array, *, running: bool = False) -> Array:
-    """The integral over each panel between a line's edges, by adaptive quadrature in log age.
+def _integrate(log_integrand: Callable[[Array, Array], Array], edges: Array, *, running: bool = False) -> Array:
+    """The integral over each panel between a line's edges, of shape (size, n_edges − 1).
 
-    A panel is accurate beside its line's total or, if `running`, beside the total so far. The
-    nodes reach the ends of a panel, so that no fall of survival, however sudden, can hide there.
+    The variable is the log of the age over the panel's start, which keeps the digits of a narrow law. A panel is
+    accurate beside its line's total or, if `running`, beside the total so far.
     """
-    nodes, weights = gauss_lobatto(12)
-    shape = (len(edges), edges.shape[1] - 1)
+    n_panels, low, high = edges.shape[1] - 1, edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    width = np.log1p((high - low) / low)
+    width = np.where(width < np.inf, width, np.log(high) - np.log(low))
 
-    def rule(panels: Array, low: Array, high: Array) -> Array:
-        width = np.log1p((high - low) / low)
-        width = np.where(width < np.inf, width, np.log(high) - np.log(low))
-        half = np.exp(width * nodes[:, None] / 2)
-        age = np.minimum(low * half * half, high * (1 - 1e-15))  # short of a jump at the end
-        return weights @ (integrand(panels // shape[1], age) * age) * width
+    def in_log_age(panels: Array, x: Array) -> Array:
+        half = np.exp(x / 2)
+        age = np.minimum(low[panels] * half * half, high[panels] * (1 - 1e-15))  # short of a jump at the end
+        return log_integrand(panels // n_panels, age) + np.log(age)
 
-    low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
-    panels, settled = np.flatnonzero(high > low), np.zeros(low.size)
-    low, high = low[panels], high[panels]
-    whole = rule(panels, low, high)
-    for _ in range(_MAX_DEPTH):
-        middle = np.sqrt(low) * np.sqrt(high)
-        left, right = np.split(rule(np.tile(panels, 2), np.append(low, middle), np.append(middle, high)), 2)
-        halves = left + right
-        estimate = (settled + np.bincount(panels, halves, settled.size)).reshape(shape)
-        if running:
-            scale = (edges[:, :1] + np.cumsum(estimate, axis=1)).ravel()[panels]
-        else:
-            scale = estimate.sum(axis=1)[panels // shape[1]]
-        split = np.abs(halves - whole) > _TOLERANCE * scale
-        if not split.any():
-            break
-        settled += np.bincount(panels, np.where(split, 0.0, halves), settled.size)
-        panels, low, high, whole = (
-            np.concatenate([first[split], second[split]])
-            for first, second in [(panels, panels), (low, middle), (middle, high), (left, right)]
-        )
-    return estimate
+    def log_scale(logs: Array) -> Array:
+        so_far = np.logaddexp.accumulate(logs.reshape(-1, n_panels), axis=1)
+        return (so_far if running else so_far[:, -1:].repeat(n_panels, axis=1)).ravel()
+
+    if not width.any():
+        return np.zeros((len(edges), n_panels))
+    logs = integrate(in_log_age, np.column_stack([np.zeros(len(width)), width]), log_scale).log_integral()
+    return np.exp(logs).reshape(-1, n_panels)

@@ -3,19 +3,18 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
+from sklearn_ig._numerics import chebyshev
 from sklearn_ig._numerics.arrays import LONGEST, SHORTEST
 from sklearn_ig._typing import Array
 
 if TYPE_CHECKING:
     from sklearn_ig.distributions._base import LifetimeDistribution
 
-# A piece's Chebyshev points on [-1, 1], and the maps from its values to that series and on to powers.
+# A piece's Chebyshev points, and the maps from its values to that series and on to powers of x in [-1, 1].
 _DEGREE = 8
-_POINTS = chebyshev.chebpts2(_DEGREE + 1)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, _DEGREE))
-_TO_POWERS = np.rint(np.linalg.solve(np.vander(_POINTS, increasing=True), chebyshev.chebvander(_POINTS, _DEGREE)))
+_POINTS, _TO_CHEBYSHEV = chebyshev.points(_DEGREE), chebyshev.to_coefficients(_DEGREE)
+_TO_POWERS = np.rint(np.linalg.solve(np.vander(2 * _POINTS - 1, increasing=True), chebyshev.basis(_POINTS, _DEGREE)))
 
 
 def solve_quantile(law: "LifetimeDistribution", level: Array, start: Array) -> Array:
@@ -72,7 +71,7 @@ def interpolate_quantile(law: "LifetimeDistribution", level: Array) -> Array:
     x = np.log(level)
     n_pieces, low = int(np.clip(level.size // 300, 30, 160)), x.min()
     width = max(x.max() - low, 1e-300) / n_pieces
-    knots = np.minimum(np.exp(low + width * (np.arange(n_pieces)[:, None] + (1 + _POINTS) / 2)), level.max())
+    knots = np.minimum(np.exp(low + width * (np.arange(n_pieces)[:, None] + _POINTS)), level.max())
     ages = law._quantile(knots)
     middle = ages[:, _DEGREE // 2]
     series = _TO_CHEBYSHEV @ np.log(ages / middle[:, None]).T

@@ -6,6 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from sklearn_ig._data.parameters import check_number
+from sklearn_ig._numerics.arrays import SHORTEST
+from sklearn_ig._numerics.roots import PINCHED, solve_rising
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import ExtrapolationWarning, _warn
@@ -13,8 +15,6 @@ from sklearn_ig.planning._one_law import candidate_ages, one_law
 
 # A smaller share of the cost than this cannot be told from the error of the integrals.
 _LEAST_SAVING = 1e-9
-# Each round cuts a bracket into this many parts; ten rounds narrow it by 1e12.
-_PARTS, _ROUNDS = 16, 10
 # A normal drift always leaves some units that never fail. Up to this share they are not allowed to decide, and
 # running to failure is costed up to the age that only _LAST_SURVIVORS reach.
 _NEGLIGIBLE_CURE, _LAST_SURVIVORS = 1e-4, 1e-3
@@ -111,23 +111,30 @@ def _last_age_that_counts(law: LifetimeDistribution) -> float:
 
 
 def _local_minima(law: LifetimeDistribution, ratio: float) -> Array:
-    """The ages at which the cost turns upwards; `ratio` is the planned cost over what a failure adds."""
+    """The ages at which the cost turns upwards; `ratio` is the planned cost over what a failure adds.
 
-    def rising(age: Array) -> Array:
-        return law._quiet_hazard(age) * law.restricted_mean(age) > ratio + law.cdf(age)
+    With the hazard h and the mean life M up to an age, the cost's slope has the sign of h·M − ratio − F.
+    """
+
+    def slope(age: Array) -> Array:
+        return np.tanh(law._quiet_hazard(age) * law.restricted_mean(age) / (ratio + law.cdf(age)) - 1)
 
     # The smaller the ratio, the fewer units have failed by the best age.
     ages = candidate_ages(law, min(np.log(ratio) - 10, -20.0))
     ages = np.unique(np.concatenate([ages, law._steps * (1 + 1e-12)]))
     ages = ages[ages > 0]
-    if ages.size == 0:
-        return ages
+    # M is at most the age itself, which rules out most of a long tail without an integral.
+    possible = law._quiet_hazard(ages) * ages > ratio + law.cdf(ages)
+    rising = np.zeros(len(ages), dtype=int)
+    rising[possible] = slope(ages[possible]) > 0
     # The cost always falls at first, from infinity at age 0.
-    turns = np.flatnonzero(np.diff(rising(ages).astype(int), prepend=0) > 0)
-    low, high, each = np.append(0.0, ages)[turns], ages[turns], np.arange(turns.size)
-    for _ in range(_ROUNDS if turns.size else 0):
-        cuts = np.linspace(low, high, _PARTS + 1)
-        first = np.vstack([rising(cuts[1:-1]), np.ones(turns.size, dtype=bool)]).argmax(axis=0)
-        low, high = cuts[first, each], cuts[first + 1, each]
+    turns = np.flatnonzero(np.diff(rising, prepend=0) > 0)
+    if turns.size == 0:
+        return np.zeros(0)
+    low, high = np.log(np.append(SHORTEST, ages)[turns]), np.log(ages[turns])
+    with np.errstate(all="ignore"):
+        found = solve_rising(
+            lambda _, x: slope(np.exp(x)), (low + high) / 2, high - low, bracket=(low, high), tol=1e-10
+        )
     # Where the hazard jumps, the unit must be out before it does.
-    return low
+    return np.exp(found - 2 * PINCHED * (1 + np.abs(found)))

@@ -36,9 +36,6 @@ class PosteriorAverage(IntegratedLaw):
         heaviest = np.argmax(np.where(self.position > NEVER / 2, -np.inf, self.log_weight))
         self.middle = float(as_age(self.position[heaviest] - coordinates.lag(self.log_shape[heaviest])))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_tables"}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(renamed(state, form="log_shape", forms="coordinates"))
 
@@ -81,15 +78,10 @@ class PosteriorAverage(IntegratedLaw):
 
     def _table_of(self, side: int) -> Interpolant:
         """Of the core if `side` is 0, else of the early or the late tail."""
-        tables = vars(self).setdefault("_tables", {})
-        if side not in tables:
-            if side:
-                edges = self._table_of(0).edges[0 if side < 0 else -1] + side * _TAIL_STEPS
-            else:
-                middle = math.log(self.middle)
-                edges = np.clip(np.log(self._age_at(_CORE)), middle - 60, middle + 60)
-            tables[side] = Interpolant(self._log_hazards, np.clip(edges, -700, 700), 1e-4 if side else 1e-10)
-        return tables[side]
+        core = self._table("core", lambda: self._edges_at(_CORE), 1e-10)
+        if side == 0:
+            return core
+        return self._table(f"tail {side}", lambda: core.edges[0 if side < 0 else -1] + side * _TAIL_STEPS, 1e-4)
 
     def _limits(self) -> Limits:
         return Limits(total_hazard=-math.log(self.never) if self.never else np.inf, tail_index=self.tail_index)

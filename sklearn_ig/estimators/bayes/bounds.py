@@ -10,9 +10,10 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import ndtr, ndtri
 
+from sklearn_ig._numerics import chebyshev
+from sklearn_ig._numerics.roots import solve_rising
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.bayes.coordinates import NEVER, Coordinates, as_age
 from sklearn_ig.estimators.bayes.grid import MIDDLE, PosteriorGrid
@@ -22,8 +23,7 @@ _RANGES = {"survival": (-40.0, math.log(750)), "hazard": (-700.0, 700.0), "quant
 _BATCH, _GUIDES = 32, 64
 # A request of more cases than this is interpolated, to this error in asinh(y), from Chebyshev points.
 _FEW, _TOLERANCE = 200, 1e-4
-_POINTS = np.sin(np.linspace(0, np.pi / 2, 9)) ** 2
-_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, len(_POINTS) - 1))[-2:]
+_POINTS, _LAST_TERMS = chebyshev.points(8), chebyshev.to_coefficients(8)[-2:]
 
 
 def posterior_bounds(
@@ -76,7 +76,7 @@ def median_spread(coordinates: Coordinates, grid: PosteriorGrid) -> float:
         return _score(grid.probability_below(y[:, None, None] + 0 * grid.log_shape, np.zeros(1)))
 
     with np.errstate(all="ignore"):
-        return math.exp(_solve_rising(miss, np.array([start]), np.array([(high - low) / 2]), -700, 700)[0])
+        return math.exp(solve_rising(miss, np.array([start]), np.array([(high - low) / 2]), (-700, 700))[0])
 
 
 def draw(grid: PosteriorGrid, n_draws: int, n_normals: int) -> tuple[Array, Array, Array]:
@@ -129,7 +129,7 @@ class _Solver:
             threshold = where[rows, None, None] - standard(self.grid.log_shape, y)
             return -_score(self.grid.probability_below(threshold, error[rows])) - score
 
-        return _solve_rising(miss, start, np.maximum(high - low, 1e-6), lowest, highest)
+        return solve_rising(miss, start, np.maximum(high - low, 1e-6), (lowest, highest))
 
     def _guesses(self, where: Array, error: Array) -> Array:
         """The y of a few draws."""
@@ -159,35 +159,7 @@ class _Solver:
             -self.coordinates.lag(flat) + 0 * flat,
             self.coordinates.width(flat) / self.coordinates.scale(flat),
         )
-        return scale * _solve_rising(miss, start, width, -690, 690).reshape(log_shape.shape)
-
-
-def _solve_rising(miss: Callable[[Array, Array], Array], x: Array, step: Array, lowest: float, highest: float) -> Array:
-    """The roots of rising functions, each of which gains about 1 over its `step`; or the end of the range.
-
-    Secants, with longer strides until there is a bracket, and bisection wherever they fail to halve it.
-    """
-    rows, result, x = np.arange(len(x)), np.empty(len(x)), np.clip(x, lowest, highest)
-    value = miss(rows, x)
-    slope, stride, before = 1 / step, step, np.full(len(x), np.inf)
-    low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    for _ in range(200):
-        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
-        secant = x - value / slope
-        move = np.abs(secant - x)
-        useful = (slope > 0) & (secant >= low) & (secant <= high)
-        bracketed = np.where(useful & (move < before / 2), secant, (low + high) / 2)
-        searching = x + np.where(value < 0, 1.0, -1.0) * np.where(useful, np.minimum(move, 4 * stride), 4 * stride)
-        new = np.clip(np.where(high - low < np.inf, bracketed, searching), lowest, highest)
-        close = np.abs(value) < 1e-7
-        result[rows] = np.where(close, np.where(useful & (move < stride), secant, x), new)
-        todo = ~(close | (high - low < 1e-11 * (1 + np.abs(x))) | (new == x))
-        if not todo.any():
-            break
-        rows, last, last_value, x, low, high, before = (a[todo] for a in (rows, x, value, new, low, high, stride))
-        value, stride = miss(rows, x), np.abs(x - last)
-        slope = (value - last_value) / (x - last)
-    return result
+        return scale * solve_rising(miss, start, width, (-690, 690)).reshape(log_shape.shape)
 
 
 def _in_patches(solve: Callable[[Array], Array], points: Array, tolerance: float) -> Array:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import ndtr
 
+from sklearn_ig._numerics import chebyshev
 from sklearn_ig._typing import Array
 
 LogDensity = Callable[[Array, Array], Array]
@@ -85,7 +85,7 @@ def locate(table: Array, rows: Array, cell: Array, values: Array) -> Array:
 
 def _find_windows(evaluate: LogDensity, window: Array, lowest: float, highest: float) -> Array:
     """Widen each window until both ends are `DROP` below its peak, and narrow it until the mass fills it."""
-    rows, points = np.arange(len(window)), _points(8)
+    rows, points = np.arange(len(window)), chebyshev.points(8)
     inner, end_values, peak = window.copy(), np.zeros(window.shape), np.zeros(len(window))
     for _ in range(100):
         low, span = window[rows, :1], np.diff(window[rows])
@@ -125,10 +125,10 @@ def _interpolate(evaluate: LogDensity, low: Array, high: Array) -> Array:
     def at(points: Array) -> Array:
         return evaluate(rows, low[rows, None] * (1 - points) + high[rows, None] * points)
 
-    values, last_error = at(_points(degree)), np.full(len(low), np.inf)
+    values, last_error = at(chebyshev.points(degree)), np.full(len(low), np.inf)
     while rows.size:
         peak = values.max(axis=1, keepdims=True)
-        coefficients = np.maximum(values - peak, -10 * _CLIFF) @ _to_coefficients(degree).T
+        coefficients = np.maximum(values - peak, -10 * _CLIFF) @ chebyshev.to_coefficients(degree).T
         error = np.abs(coefficients[:, -2:]).max(axis=1)
         # A small error that doubling did not reduce is the function's own noise.
         noise = (error < 1e-4) & (error > 0.2 * last_error)
@@ -137,27 +137,17 @@ def _interpolate(evaluate: LogDensity, low: Array, high: Array) -> Array:
         rows, known, last_error, degree = rows[rough], values[rough], error[rough], 2 * degree
         if rows.size:
             values = np.empty((len(rows), degree + 1))
-            values[:, ::2], values[:, 1::2] = known, at(_points(degree)[1::2])
+            values[:, ::2], values[:, 1::2] = known, at(chebyshev.points(degree)[1::2])
     return result
 
 
 @cache
-def _points(degree: int) -> Array:
-    return np.sin(np.pi / 2 * np.arange(degree + 1) / degree) ** 2
-
-
-@cache
-def _to_coefficients(degree: int) -> Array:
-    return np.linalg.inv(chebyshev.chebvander(2 * _points(degree) - 1, degree))
-
-
-@cache
 def _fine_basis() -> Array:
-    return chebyshev.chebvander(2 * _points(_FINE) - 1, _FINE)
+    return chebyshev.basis(chebyshev.points(_FINE), _FINE)
 
 
 @cache
 def _accumulator() -> Array:
     """From values on the fine grid to their integrals from 0 to each of its points."""
-    integrals = chebyshev.chebint(_to_coefficients(_FINE), lbnd=-1, scl=0.5)
-    return chebyshev.chebvander(2 * _points(_FINE) - 1, _FINE + 1) @ integrals
+    integrals = np.polynomial.chebyshev.chebint(chebyshev.to_coefficients(_FINE), lbnd=-1, scl=0.5)
+    return chebyshev.basis(chebyshev.points(_FINE), _FINE + 1) @ integrals

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, ndtri_exp, stdtrit
 
 from sklearn_ig._numerics.mills import mills
+from sklearn_ig._numerics.roots import solve_rising
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.paths.dual import Dual, chain, where
 from sklearn_ig.estimators.paths.fit import PathFit
@@ -120,23 +121,19 @@ class _Rows:
         return ndtr(np.array(bounds))
 
     def _crossing(self, rows: Array, target: Array, level: float) -> Array:
-        """The log clock at which a bound on the score falls to `target`, by the Illinois method within its cell."""
+        """The log clock at which a bound on the score falls to `target`. The grid gives a bracket for each."""
         grid, curve = self._on_grid(level)
         cell = (curve[rows] > target[:, None]).sum(axis=1)
         result = np.where(cell == 0, -np.inf, np.inf)
         todo = np.flatnonzero((cell > 0) & (cell < len(grid)))
-        old, new = grid[cell[todo] - 1], grid[cell[todo]]
-        at_old, at_new = (curve[rows[todo], cell[todo] - back] - target[todo] for back in (1, 0))
-        for _ in range(100):
-            if not todo.size:
-                break
-            share = at_new / (at_new - at_old)
-            trial = new + (old - new) * np.where((share >= 0) & (share < 1) & np.isfinite(at_old), share, 0.5)
-            miss = self._bound(self._linearised(trial), rows[todo], trial, level) - target[todo]
-            turned, result[todo] = (miss > 0) != (at_new > 0), trial
-            old, at_old = np.where(turned, new, old), np.where(turned, at_new, at_old / 2)
-            going = (np.abs(miss) > 1e-10) & (np.abs(trial - old) > 1e-13)
-            todo, old, new, at_old, at_new = (each[going] for each in (todo, old, trial, at_old, miss))
+        low, high = grid[cell[todo] - 1], grid[cell[todo]]
+
+        def miss(which: Array, log_clock: Array) -> Array:
+            return target[todo[which]] - self._bound(self._linearised(log_clock), rows[todo[which]], log_clock, level)
+
+        if todo.size:
+            fall = np.nan_to_num(curve[rows[todo], cell[todo] - 1] - curve[rows[todo], cell[todo]], posinf=1.0)
+            result[todo] = solve_rising(miss, (low + high) / 2, (high - low) / fall, bracket=(low, high), tol=1e-9)
         return result
 
     def _on_grid(self, level: float) -> tuple[Array, Array]:

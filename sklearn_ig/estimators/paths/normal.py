@@ -7,12 +7,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from sklearn_ig._numerics.arrays import LOG_ROOT_2PI, log1mexp
-from sklearn_ig._numerics.mills import mills
+from sklearn_ig._numerics.mills import FAR, far_moment_ratios, mills
 from sklearn_ig._typing import Array
 from sklearn_ig.estimators.paths.dual import Number, chain, value_of
 
-# Above _FAR the recurrence cancels, and the continued fraction reaches full precision in _DEPTH levels.
-_FAR, _DEPTH = 6.0, 24
 # A standard deviation of 0 is computed as this multiple of the mean.
 _SHARP = 1e-50
 
@@ -21,13 +19,8 @@ def moment_ratios(z: Array) -> tuple[Array, Array]:
     """M₁/M₀ and M₂/M₁."""
     first = 1 / mills(z) - z
     second = 1 / first - z
-    far = z > _FAR
-    if far.any():
-        large = z[far]
-        tail = _DEPTH / large
-        for k in range(_DEPTH, 1, -1):
-            tail = k / (large + tail)
-        first[far], second[far] = 1 / (large + tail), tail
+    if (far := z > FAR).any():  # where the recurrence cancels
+        first[far], second[far] = far_moment_ratios(z[far])[:2]
     return first, second
 
 
