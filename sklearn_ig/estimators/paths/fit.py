@@ -45,8 +45,8 @@ class PathFit:
     n_iter: int
     reach: float = 2.0
     """The greatest of the training rows' `Design.distances`; inf without readings. Format 2 did not keep it."""
-    most_repeats: int = 2
-    """The longest run of equal readings in the training data, which shows how coarse the gauge is."""
+    resolution: float = math.inf
+    """The smallest change between two training readings, which shows how coarse the gauge is."""
 
     def leverage(self, X: Array | None) -> Array:
         """The variance of each row's fitted drift, over that between units."""
@@ -106,7 +106,7 @@ def fit_process(process: Process, data: Lifetimes, alpha: float) -> PathFit:
             n_units=data.n_units,
             log_likelihood=float(total),
             n_iter=solution.n_iter,
-            most_repeats=int(steps.repeats().max(initial=1)),
+            resolution=steps.resolution(),
             reach=float(design.distances(data.X).max()) if steps.read.size else math.inf,
         )
 

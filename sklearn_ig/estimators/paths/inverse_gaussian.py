@@ -54,7 +54,8 @@ class InverseGaussianProcess(Process):
         steps.refuse(
             steps.differences(steps.values, self.start) <= 0,
             "A step of wear does not move towards the threshold",
-            "IGProcess is for wear that grows at every reading, from `initial`. Use WienerPaths, which takes any step.",
+            "Remove the reading if its sensor dropped out or stuck. IGProcess is for wear that grows at every reading, "
+            "from `initial`; for other wear use WienerPaths, which takes any step.",
         )
         if values is None:
             self._refuse_passed(steps)

@@ -85,6 +85,11 @@ class Steps:
         changed = self.values != self.previous(self.values, np.nan)
         return position - np.maximum.accumulate(position * changed) + 1
 
+    def resolution(self) -> float:
+        """The smallest change from one reading to the next; inf if there is none."""
+        changes = np.abs(self.differences(self.values, np.nan))
+        return float(changes[changes > 0].min(initial=np.inf))
+
     def clock(self, power: Number) -> Clock:
         """`power` has a value for each path. Unless it is dual, they are all the same."""
         if varies(power):

@@ -4,7 +4,8 @@ Under the model, a unit's one-step errors z₁, …, zₘ are independent standa
 
 - a jump: one large |zⱼ|, as from a sensor that drops out or from an overhaul;
 - a change of pace: a large |zⱼ + … + zₘ| / √(m − j + 1), a run of errors of one sign up to the last reading;
-- a stuck sensor: the last readings are equal, four times as many in a row as any in the training data.
+- a stuck sensor: the last four readings or more are equal, over a time in which a typical unit would have worn
+  by many steps of the gauge.
 
 The limit rises with the number of readings in the call, so that a sound fleet of any size rarely warns. The fit's
 variances are only estimates, so the errors are judged with each variance at its upper confidence limit.
@@ -27,7 +28,9 @@ from sklearn_ig.exceptions import MisfitWarning, _warn
 _FALSE_ALARM, _CONFIDENCE = 0.002, 0.99
 # Allowances for what no one would act on: a factor on every error, and a steady shift in standard deviations.
 _FACTOR, _SHIFT = 1.1, 0.2
-_STUCK, _NAMED = 4, 5
+# A sound unit that wears at a quarter of the usual pace may stay on one step of a gauge for so many typical steps.
+_REPEATS, _GAUGE_STEPS = 4, 4
+_NAMED = 5
 
 
 def check_units(fit: PathFit, steps: Steps, parameters: Parameters, *, working: bool) -> None:
@@ -73,7 +76,7 @@ def _surprises(fit: PathFit, steps: Steps, parameters: Parameters, generous: Par
     runs = np.abs(totals) / np.sqrt(length) - _SHIFT * np.sqrt(length)
     worst = np.maximum.reduceat(np.maximum(np.abs(z), runs), steps.first)
     repeats = steps.repeats()[steps.last]
-    is_stuck = repeats >= _STUCK * fit.most_repeats
+    is_stuck = _is_stuck(fit, steps, parameters, repeats)
     paths = np.flatnonzero((worst > limit) | is_stuck)
     if not paths.size:
         return []
@@ -81,9 +84,9 @@ def _surprises(fit: PathFit, steps: Steps, parameters: Parameters, generous: Par
     for place, path in enumerate(paths[np.argsort(-worst[paths], kind="stable")][:_NAMED]):
         own = np.arange(steps.first[path], steps.last[path] + 1)
         if (jumps := own[np.abs(z[own]) > limit]).size:
-            at, more = jumps[0], f", and {len(jumps) - 1} more" * (len(jumps) > 1)
+            at = jumps[0]  # those after it may only be the filter's recovery
             size = f"{abs(plain_z[at]):,.0f} standard deviations {'above' if plain_z[at] > 0 else 'below'}"
-            text = f"whose {_reading(fit, steps, at)} is {size} its forecast{more}"
+            text = f"whose {_reading(fit, steps, at)} is {size} its forecast"
         elif is_stuck[path]:
             at = own[-repeats[path]]
             text = f"whose {_reading(fit, steps, at)} has not changed since"
@@ -92,6 +95,17 @@ def _surprises(fit: PathFit, steps: Steps, parameters: Parameters, generous: Par
             text = f"whose wear is too {'fast' if totals[at] > 0 else 'slow'} from time {steps.times[at]:.6g} on"
         findings[place] = f"{_unit(steps, at)}, {text}"
     return findings
+
+
+def _is_stuck(fit: PathFit, steps: Steps, parameters: Parameters, repeats: Array) -> Array:
+    """By path, given how many of its last readings are equal."""
+    if (repeats < _REPEATS).all():
+        return repeats >= _REPEATS
+    new = fit.process.prior(parameters).take(steps.read)
+    first, last = (steps.times[at] ** fit.values["power"] for at in (steps.last - repeats + 1, steps.last))
+    expected = new.gap * (last - first) / fit.process.law(new)._typical_age()
+    step = own if (own := steps.resolution()) < np.inf else fit.resolution
+    return (repeats >= _REPEATS) & (expected > _GAUGE_STEPS * step)
 
 
 def _scores(fit: PathFit, steps: Steps, parameters: Parameters) -> Array:

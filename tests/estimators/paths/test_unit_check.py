@@ -25,7 +25,7 @@ ODD = {
     "code": (np.append(STEADY[:-1], -999), r"reading of -999 at time 200 is [\d,]+ standard deviations below"),
     "overhaul": (STEADY - 6 * (HOURS > 150), r"reading of 0.4 at time 160 is \d+ standard deviations below"),
     "sudden": (0.02 * HOURS + 0.15 * np.maximum(HOURS - 170, 0), r"at time 180 is \d+ standard deviations above"),
-    "stuck": (np.minimum(STEADY, 6.8), "(reading of 6.8 at time 170 has not changed since)"),
+    "stuck": (np.minimum(STEADY, 6.0), "reading of 6 at time 150 has not changed since"),
     "gradual": (STEADY - 0.039 * np.maximum(HOURS - 120, 0), "wear is too slow from time 1[234]0 on"),
 }
 
@@ -123,3 +123,13 @@ def test_a_new_unit_far_from_the_tested_stresses():
     for call in (model.predict_survival, model.predict_interval):
         assert "far from the tested stresses" in the_warning(lambda: call(use, 5000), ExtrapolationWarning)  # noqa: B023
         call(np.vstack([X, [[11604.5 / (140 + 273.15)]]]), 100)
+
+
+def test_a_coarse_gauge_that_is_read_often_is_not_stuck():
+    def rounded(paths):
+        return paths.assign(readings=[readings.round(1) for readings in paths["readings"]])
+
+    exact = WEAR | {"noise_sd": 0}
+    model = ig.WienerPaths(threshold=10).fit(rounded(make_wear_paths(20, random_state=0, **exact)))
+    fleet = rounded(make_wear_paths(50, random_state=1, **exact | {"times": np.arange(1.0, 120)}))
+    assert (model.predict_remaining_life(paths=fleet).pdf(100) >= 0).all()
