@@ -66,10 +66,18 @@ def note_reordering(table: pd.DataFrame, rows: Array, listed: pd.Index | None) -
     in_log = bool((np.diff(first) < 0).any())
     # A log that goes unit by unit, or round after round, lists them. A shuffled one has no order to follow.
     is_orderly = np.count_nonzero(np.diff(rows)) < len(first) or np.array_equal(rows[len(first) :][: len(first)], first)
-    is_listed = in_log and is_orderly if listed is None else not listed.equals(table.index)
+    is_listed = (
+        in_log and (is_orderly or _are_scattered(table.index)) if listed is None else not listed.equals(table.index)
+    )
     if in_log or is_listed:
         table.attrs |= {_REORDERED: len(table), _LISTED: bool(is_listed)}
     return table
+
+
+def _are_scattered(labels: pd.Index) -> bool:
+    """Whether these are serial numbers, which no one expects in order, and not a count of the units."""
+    numbers = [int(found[-1]) for label in labels if (found := _DIGITS.findall(str(label)))]
+    return len(numbers) == len(labels) and max(numbers) - min(numbers) > 3 * len(numbers)
 
 
 def as_checked(table: Any) -> Any:
@@ -94,6 +102,8 @@ def warn_of_pairing(**arguments: Any) -> None:
         if name == main or _length(value) != len(table):
             continue
         index = value.index if name in tables else None
+        if index is not None and is_unlabelled(index) and table.attrs.get(_LISTED):
+            index = None  # even if the units happen to be numbered from 0
         if index is not None and index.equals(table.index):
             continue
         # Whole numbers without a name may be mere positions. Other labels beside a table of units name units.

@@ -121,3 +121,13 @@ def test_labels_confirm_the_order_through_every_wrapper(model):
     (message,) = doubts(lambda: model.predict_remaining_life(X.reset_index(drop=True), paths=Y))
     assert "rows of X are paired by position with those of paths" in message
     assert "rows of sample_weight" in doubts(lambda: model.fit(X, Y, sample_weight=weight.tolist()))[0]
+
+
+@pytest.mark.parametrize(
+    "units", [[5120, 1877, 9034, *range(100, 1000, 100)], np.arange(12)[::-1]], ids=["serial", "from 0"]
+)
+def test_a_table_of_units_in_the_order_of_the_test(units):
+    log = wear_log(units)[0]
+    X = log.drop_duplicates("cell")[["stress"]].reset_index(drop=True)
+    log = log.sample(frac=1, random_state=0) if 5120 in units else log
+    assert len(doubts(lambda: MODEL.fit(X, ig.make_paths(log["cell"], log["hours"], log["wear"])))) == 1

@@ -225,6 +225,8 @@ def _titles(given: dict[str, Any]) -> dict[str, str]:
 
 def _split_target(y: Any) -> dict[str, Any]:
     """The columns of y under their standard names."""
+    if isinstance(y, pd.Series) and y.dtype == object and "readings" in y.index:
+        raise TargetLayoutError("This is one row of a table of paths. Select it as a table, with its label in a list.")
     if isinstance(y, CensoredData):
         return _split_censored_data(y)
     if isinstance(y, pd.Series | np.ma.MaskedArray) and y.ndim == 1 and y.dtype.kind != "V":

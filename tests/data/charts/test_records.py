@@ -63,6 +63,9 @@ def test_a_pivot_table_that_leaves_out_the_first_months(fill_value):
     options = argument(complaint(shipped, returned), "lag=0")
     assert lifetimes(shipped, returned, **options) == truth(shipped, rows)
     assert weibull(shipped, returned, **options)[0].predict_quantile(0.1) == pytest.approx(10.16, abs=0.005)
+    for header in (returned.columns.month, returned.add_prefix("returns_").columns):
+        assert lifetimes(shipped, returned.set_axis(header, axis=1), lag=0) == truth(shipped, rows)
+    assert lifetimes(shipped, returned.set_axis(returned.index.to_timestamp()), lag=0) == truth(shipped, rows)
     levels = claims.pivot_table(["n"], "lot", "month", aggfunc="sum", fill_value=fill_value)
     assert lifetimes(shipped, levels, lag=0) == truth(shipped, rows)
 
@@ -259,6 +262,9 @@ ROWS, SHIPPED = [[1, 3, 0, 4], [2, 5, 1], [0, 2]], [100, 80, 50]
         ["2023-3", "2023-4", "2024-1", "2024-2"],
         ["FY23-P12", "FY23-P13", "FY24-P01", "FY24-P02"],
         pd.MultiIndex.from_tuples([(2023, 3), (2023, 4), (2024, 1), (2024, 2)], names=["year", "qtr"]),
+        pd.MultiIndex.from_tuples(
+            [(2023, "Qtr4", "Nov"), (2023, "Qtr4", "Dec"), (2024, "Qtr1", "Jan"), (2024, "Qtr1", "Feb")]
+        ),
         pd.date_range("2024-01-01 06:00", periods=4, freq="8h"),
     ],
     ids=str,
@@ -275,7 +281,9 @@ def test_a_year_of_columns_that_starts_a_month_after_the_first_lot():
     assert lifetimes([100] * 12, returned, lag=1) == truth([100] * 12, rows)
 
 
-@pytest.mark.parametrize("lots", [[101, 102, 103], [2001, 2002, 2003], ["Lot 7", "Lot 9", "Lot 9b"]])
+@pytest.mark.parametrize(
+    "lots", [[101, 102, 103], [7, 8, 9], [45301, 45302, 45303], [2001, 2002, 2003], ["Lot 7", "Lot 9", "Lot 9b"]]
+)
 @pytest.mark.parametrize("columns", [MONTHS[:4], range(1, 5), ["Jan", "Feb", "Mar", "Apr"]], ids=str)
 def test_lots_with_serial_numbers_are_taken_in_order(lots, columns):
     assert lifetimes(SHIPPED, chart(ROWS, range(3), lots, columns)) == truth(SHIPPED, ROWS)
@@ -337,6 +345,8 @@ def test_columns_that_are_months_in_service(form):
         (chart(ROWS, [0] * 3, MONTHS[:3], [3, 4, 5, 6]), {"columns": "age"}, "start with 3"),
         (chart(ROWS, [0] * 3, MONTHS[:3], MONTHS[:4]), {"columns": "age"}, "are dates"),
         ([[9, 9, 9, 9], [9, 9, 9, 0], [9, 9, 0, 0]], {"columns": "age"}, "Leave blank the periods"),
+        ([[9, 9, 0, 0], [9, 9, 9, 0], [9, 9, 9, 9]], {"columns": "age"}, "Leave blank the periods"),
+        (chart(ROWS, range(3), MONTHS[:3], MONTHS[:5]).iloc[:, ::-1], {}, "not been counted yet. If"),
         (chart(ROWS, range(3), MONTHS[:3], MONTHS[:4]), {"lag": 1}, "before its lot is at work"),
     ],
 )
@@ -357,3 +367,18 @@ def test_bad_arguments(options):
 )
 def test_bands_of_age_of_one_width(bands):
     assert lifetimes(SHIPPED, chart(ROWS, [0] * 3, range(3), bands), columns="age") == truth(SHIPPED, ROWS)
+
+
+def test_sparse_returns_by_age_with_zeros_for_what_is_to_come():
+    rows = [[1, 0, 1, 1, 0, 1], [0, 1, 1, 0, 1, 0], [1, 0, 1, 1, 1], [0, 1, 0, 1], [1, 0, 1], [0, 1], [0]]
+    returned = chart(rows, [0] * 7, MONTHS[:7], range(1, 7))
+    assert "Leave blank the periods" in complaint([100] * 7, returned.fillna(0), columns="age")
+    assert lifetimes([100] * 7, returned, columns="age") == truth([100] * 7, rows)
+
+
+@pytest.mark.parametrize("lag", [None, 0])
+def test_lots_of_fridays_in_weeks_that_end_on_sunday(lag):
+    fridays = pd.date_range("2024-03-08", periods=3, freq="7D")
+    returned = chart(ROWS, range(3), fridays, pd.date_range("2024-03-10", periods=4, freq="W"))
+    mended = follow(complaint(SHIPPED, returned, lag=lag), "to_period", returned=returned)
+    assert lifetimes(SHIPPED, mended, lag=lag) == truth(SHIPPED, ROWS)

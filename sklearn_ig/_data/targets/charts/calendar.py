@@ -24,7 +24,7 @@ from sklearn_ig._data.targets.charts.labels import (
     simplified,
 )
 from sklearn_ig._typing import Array
-from sklearn_ig.exceptions import LifetimeDataError
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _DAY = 86_400
 # Lots whose numbers are further than this before the first column's are serial numbers, and no periods.
@@ -40,6 +40,7 @@ class Axis(NamedTuple):
     counts: list[Count] | None
     strays: list[int]
     """The positions of labels that are no period, although most of the others are."""
+    is_lots: bool
 
     @property
     def is_monthly(self) -> bool:
@@ -75,7 +76,9 @@ def read_axes(lots: pd.Index, columns: pd.Index) -> tuple[Axis, Axis]:
             return 0, False, 0, False
         clock = _Clock.of(timeline, [])
         ticks = np.sort(clock.ticks(timeline))
-        shared = len(np.intersect1d(ticks, clock.ticks(rows)))
+        # Lots of months say nothing for weeks, although some weeks hold the first of a month.
+        by_month = _instants(rows).is_month_start.all() or _instants(rows).is_month_end.all()
+        shared = 0 if by_month and not clock.monthly else len(np.intersect1d(ticks, clock.ticks(rows)))
         return len(rows + header), _first_gap(ticks, clock.step) is None, shared, clock.monthly
 
     # Two days without a year are always evenly spaced, which would hide a missing month.
@@ -100,11 +103,11 @@ def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
         require_consecutive(columns.index[order], ticks[order], clock.step, "columns")
         if lots.dates is not None:
             own = clock.periods_from(ticks[order[0]], lots.dates, lots.index)
-            # Lots of Mondays beside columns of Sundays that start after them: the columns are weeks ending.
-            if clock.is_eve_of(ticks[0], lots.dates) and own.min() < 0 and (first_returns() > own).all():
-                own = own + 1
-            are_serials = all(map(is_small_number, lots.index)) and not ((own >= -1) & (own <= len(order))).any()
-            if not are_serials or all(map(is_small_number, columns.index)):
+            is_inside = ((own >= -1) & (own <= len(order))).any() and len(set(own)) == len(own)
+            are_serials = all(map(is_small_number, lots.index)) and not all(map(is_small_number, columns.index))
+            if is_inside or not are_serials:
+                if not clock.anchored and (first_returns() > own).all():
+                    own = own + _columns_close_their_periods(clock, ticks[0], lots.dates, own)
                 return Placement(order=order, own=own, by_label=True)
     found = None if is_unlabelled(lots.index) else _by_count(lots, columns, first_returns())
     if found is None:
@@ -122,6 +125,21 @@ def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
     if (lots.dates or (lots.counts and lots.counts[0].stem in ("", MONTH))) and (rows := lots.ticks()) is not None:
         require_consecutive(lots.index, rows, None, "rows")
     return Placement(order=order, own=np.arange(len(lots.index)), by_label=False)
+
+
+def _columns_close_their_periods(clock: "_Clock", tick: int, lots: list[Date], own: Array) -> bool:
+    """For lots that have no return in the column that is dated before them. `tick` is that of any column."""
+    beyond = (clock.ticks(list(_instants(lots).normalize())) - tick) % clock.step
+    closes = bool(beyond.any() and own.min() < 0)
+    # Mondays beside Sundays that start after them can only be weeks ending.
+    if beyond.any() and not (closes and (beyond == _DAY).all()):
+        _warn(
+            "The lots' dates lie between those of the columns, which may open their periods or close them. They are "
+            f"read as {'closing' if closes else 'opening'} them. To settle it, label the columns by period: for weeks "
+            'from Monday to Sunday, `returned.to_period("W", axis=1)`.',
+            UserWarning,
+        )
+    return closes
 
 
 def require_consecutive(labels: pd.Index, ticks: Array, step: int | None, name: str) -> None:
@@ -159,12 +177,12 @@ def _read_axis(index: pd.Index, dates: list[Date | None], counts: list[Count | N
     alike = [count is not None and count.stem == stems[0][0] for count in counts]
     numbered = [count for count in counts if count is not None] if all(alike) else None
     if len(found) == len(index):
-        return Axis(index=index, dates=found, counts=numbered, strays=[])
+        return Axis(index=index, dates=found, counts=numbered, strays=[], is_lots=is_lots)
     odd = [] if numbered else strays([date is not None for date in dates])
     # Lots may have any names, and one numbered name among others sets no pattern.
     if not odd and stems and (stems[0][0] == MONTH or (not is_lots and (stems[0][1] > 1 or stems[0][0] == ""))):
         odd = strays(alike)
-    return Axis(index=index, dates=None, counts=numbered, strays=odd)
+    return Axis(index=index, dates=None, counts=numbered, strays=odd, is_lots=is_lots)
 
 
 class _Clock(NamedTuple):
@@ -209,10 +227,6 @@ class _Clock(NamedTuple):
             return times.to_numpy().astype("M8[s]").astype(np.int64)
         return times.to_period(self.frequency).asi8
 
-    def is_eve_of(self, tick: int, dates: list[Date]) -> bool:
-        """Whether each of `dates` is the day after a column's label, where `tick` is that of one column."""
-        return self.frequency is None and bool(((self.ticks(dates) - tick) % self.step == _DAY).all())
-
     def periods_from(self, first: int, dates: list[Date], labels: pd.Index) -> Array:
         """The column that holds each date, counted from that with the tick `first`."""
         between = (self.ticks(list(_instants(dates).normalize())) - first) % self.step != 0
@@ -251,15 +265,28 @@ def _unwrapped(counts: list[Count], cycle: int | None) -> Array:
     return numbers if cycle is None else numbers + cycle * np.cumsum(np.diff(numbers, prepend=numbers[0]) < 0)
 
 
+def _as_months(axis: Axis, other: Axis) -> list[Count] | None:
+    """The counts of `axis`. Beside months, numbers up to 12 are months too, unless they may be mere positions."""
+    counts = axis.counts
+    if counts is None or counts[0].stem or axis.dates or not (other.is_monthly or other.dates) or _cycle(counts) != 12:
+        return counts
+    is_named = "month" in str(axis.index.name).lower()
+    return (
+        [Count(MONTH, count.number) for count in counts]
+        if is_named or (counts[0].number > 1 and not axis.is_lots)
+        else counts
+    )
+
+
 def _by_count(lots: Axis, columns: Axis, first_returns: Array) -> Array | None:
     """Each lot's column, where both axes count the same periods."""
-    rows, header = lots.counts, columns.counts
+    rows, header = _as_months(lots, columns), _as_months(columns, lots)
     # Dates on one axis serve beside months' names on the other.
-    if rows is None and lots.dates and header and header[0].stem == MONTH:
+    if lots.dates and header and header[0].stem == MONTH and not all(map(is_small_number, lots.index)):
         rows = [Count(MONTH, month) for month in _instants(lots.dates).month]
         if np.ptp(_instants(lots.dates).to_period("M").asi8) > 11:
             return None
-    if header is None and columns.dates and rows and rows[0].stem == MONTH and columns.is_monthly:
+    if columns.dates and rows and rows[0].stem == MONTH and columns.is_monthly:
         header = [Count(MONTH, month) for month in _instants(columns.dates).sort_values().month]
     if rows is None or header is None or rows[0].stem != header[0].stem:
         return None
@@ -268,6 +295,8 @@ def _by_count(lots: Axis, columns: Axis, first_returns: Array) -> Array | None:
     require_consecutive(columns.index, ticks, None, "columns")
     step, n_columns = int(ticks[1] - ticks[0]) if len(ticks) > 1 else 1, len(ticks)
     offset = np.array([count.number for count in rows]) - ticks[0]
+    if not header[0].stem and ticks[0] == 1 and offset.min() >= step * n_columns and offset.max() + 1 != cycle:
+        return None  # serial numbers, beside columns that are merely numbered
     if cycle is not None:
         offset %= cycle
         # A lot that is not among the columns came before them, unless it is listed after one that is.

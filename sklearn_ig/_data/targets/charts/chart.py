@@ -153,6 +153,10 @@ def _read_shipments(shipped: Any, chart: Chart, by_label: bool, by_age: bool) ->
     units = read_numbers(as_column(shipped, "shipped"), "shipped", index)
     if by_label:
         labels = shipped.index.to_flat_index()
+        if {type(labels), type(lots)} == {pd.PeriodIndex, pd.DatetimeIndex}:
+            frequency = (labels if isinstance(labels, pd.PeriodIndex) else lots).freq
+            labels, lots = (pd.PeriodIndex(each, freq=frequency) for each in (labels, lots))
+            refuse_rows(lots.duplicated(), lots, "returned has two lots in one period of shipped", "Label both alike.")
         refuse_rows(labels.duplicated(), labels, "shipped repeats a label", "Add those counts together.")
         found = positions_in(labels, lots, "returned has a lot that shipped lacks", "Label both alike.")
         add = "`returned.reindex(shipped.index, fill_value=0)`"

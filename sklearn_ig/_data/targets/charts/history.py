@@ -18,6 +18,8 @@ from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 # Columns in one period of the lots: months in a quarter or a year, weeks in a quarter, and so on.
 _COLUMNS_A_LOT = (1, 2, 3, 4, 6, 7, 12, 13, 52)
+# Zeros in a full rectangle by age are doubted when their chance is below exp(−this), about 2%.
+_UNLIKELY = 4.0
 
 
 class History(NamedTuple):
@@ -143,7 +145,8 @@ def _starts_a_period_late(history: History) -> bool:
         raise LifetimeDataError(
             f"The columns of returned start {missing} periods after the first lot, "
             f"{plain(chart.names[np.where(followed, history.start, 0).argmin()])!r}. {at_work}{later} If the earlier "
-            "returns are not on record, leave out the lots that were shipped before the records start."
+            "returns are not on record, leave out the lots that were shipped before the records start. If the labels "
+            "are only names, give the chart as an array."
         )
     after = "If they start work in the next period, as in a Nevada chart of Weibull++, give `lag=1`."
     blank = history.blank
@@ -253,9 +256,9 @@ def _end_of_blanks(history: History) -> int | None:
 
 def _advice_on_blanks(history: History, warranty: int | None, is_by_age: bool) -> str:
     chart, blank, returns = history.chart, history.blank, history.returns
-    is_empty = np.asarray(np.isnan(chart.cells).all(axis=0))
-    n_empty = int(np.logical_and.accumulate(is_empty[::-1]).sum()) * (not is_by_age)
-    uncounted = blank & (history.column >= len(is_empty) - n_empty)
+    periods = history.start[:, None] + history.ages
+    last = periods[~np.isnan(history.cells) & (history.column >= 0)].max(initial=-1)
+    uncounted = blank & (periods > last) & (not is_by_age) & (last >= 0)
     first = int(blank.any(axis=0).argmax())
     older = returns.at_risk[:, first:] > 0
     ends = first > 0 and np.count_nonzero(older.any(axis=1)) > 1 and blank.sum() >= 0.75 * older.sum()
@@ -265,11 +268,11 @@ def _advice_on_blanks(history: History, warranty: int | None, is_by_age: bool) -
             f"`warranty={first}`. If not, write 0 where no unit came back."
         )
     stop = returns.sudden_stop() if warranty is None else None
-    if uncounted.any() and stop is None and n_empty < len(is_empty):
-        return (
-            f"Leave out the periods that have not been counted yet: `{chart.as_numbers}.iloc[:, :-{n_empty}]`. If they "
-            "were counted, write 0 where no unit came back."
-        )
+    if uncounted.any() and stop is None:
+        first_empty = history.column[uncounted & (periods == periods[uncounted].min())][0]
+        is_last = np.isnan(chart.cells[:, first_empty:]).all()
+        code = f": `{chart.as_numbers}.iloc[:, :{first_empty}]`" if is_last else ""
+        return f"Leave out the periods that have not been counted yet{code}. If they were, write 0 for no returns."
     fill = f"Write 0 if no unit came back: `{chart.as_numbers}.fillna(0)`."
     if is_by_age:
         fill = "Write 0 if no unit came back, and leave blank only the periods that a lot has not reached."
@@ -283,22 +286,30 @@ def _advice_on_blanks(history: History, warranty: int | None, is_by_age: bool) -
 def _doubt_of_last_periods(history: History, is_by_age: bool) -> str | None:
     """A template, or a pivot table's `fill_value`, puts zeros in periods that are still to come."""
     returns = history.returns
-    period = history.start[:, None] + history.ages
-    last = period[returns.failed > 0].max(initial=period.min() - 1)
-    silent = (period > last) & (returns.at_risk > 0)
+    followed = returns.at_risk > 0
+
+    def since_the_last_return(start: Array) -> Array:
+        period = start[:, None] + history.ages
+        return (period > period[returns.failed > 0].max(initial=period.min() - 1)) & followed
+
     if not is_by_age:
         return (
             "No unit came back in the last columns, although the earlier rates lead one to expect many. Leave out any "
             "period that has not been counted yet."
-            if returns.lacks_returns(silent)
+            if returns.lacks_returns(since_the_last_return(history.start))
             else None
         )
     remedy = "Leave blank the periods that a lot has not reached: a 0 says that it was followed, and nothing failed."
     is_rectangle = len(np.unique(history.reached[history.chart.units > 0])) == 1
+    # Without dates or blanks, nothing says which end of the chart has the youngest lot.
+    starts = [history.start, *[history.start[::-1]] * (is_rectangle and history.chart.lots.dates is None)]
+    start = max(starts, key=lambda each: returns.surprise(since_the_last_return(each)))
+    silent = since_the_last_return(start)
     if returns.lacks_returns(silent) and is_rectangle:
         history.chart.refuse(silent, "returned has zeros where the other lots lead one to expect returns,", remedy)
-    # With zeros filled in, the first lot's last column is the end of the records.
-    to_come = (period >= history.start.min() + history.reached.max()) & (returns.at_risk > 0)
-    if returns.lacks_returns(silent) or (is_rectangle and to_come.any() and silent[to_come].all()):
+    # With zeros filled in, the records end with the oldest lot's last column, or the youngest lot's first.
+    to_come = (start[:, None] + history.ages > max(start.min() + history.reached.max() - 1, start.max())) & followed
+    is_suspect = (to_come.any() and silent[to_come].all()) or returns.surprise(silent) > _UNLIKELY
+    if returns.lacks_returns(silent) or (is_rectangle and is_suspect):
         return f"The younger lots have nothing but zeros in their last columns. {remedy}"
     return None

@@ -88,7 +88,11 @@ _CYCLES = (4, 12, 13, 52, 53)
 def simplified(index: pd.Index) -> list[Any]:
     """One label for each row or column, from however many levels a pivot table has given it."""
     if not isinstance(index, pd.MultiIndex):
-        return [_from_interval(label) if isinstance(label, pd.Interval) else label for label in index]
+        labels = [_from_interval(label) if isinstance(label, pd.Interval) else label for label in index]
+        # `add_prefix` puts one word before every date.
+        parts = [re.fullmatch(r"([a-z ]+[_:] ?)(.+)", _text(label)) for label in labels]
+        rests = [found[2] for found in parts if found and parts[0] and found[1] == parts[0][1]]
+        return rests if len(rests) == len(labels) and all(as_dates(rests, Style())) else labels
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     has_year = any(all(re.fullmatch(_YEAR, _text(label)) for label in level) for level in levels)
     for level in map(simplified, levels):
@@ -97,6 +101,8 @@ def simplified(index: pd.Index) -> list[Any]:
             return level
     # The name of the values is the same in every label. So may a year be, which is kept.
     levels = [level for level in levels if level.nunique() > 1 or _text(level[0])[:1].isdigit()] or levels[-1:]
+    # A spreadsheet groups months under their quarters.
+    levels = levels[::2] if len(levels) == 3 and has_year else levels
     unit = "w" * ("week" in str(levels[-1].name).lower() and len(levels) == 2)
     return [f"-{unit}".join(map(_text, parts)) for parts in zip(*levels, strict=True)]
 

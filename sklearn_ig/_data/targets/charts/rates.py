@@ -29,12 +29,16 @@ class Returns(NamedTuple):
         return int(np.append(self.failed.any(axis=0), True).argmax())
 
     def lacks_returns(self, cells: Array) -> bool:
-        """Whether the rates of the other cells, age by age, put many returns in these, which hold none.
+        """Whether the rates of the other cells, age by age, put many returns in these, which hold none."""
+        return self.surprise(cells) > _MANY
+
+    def surprise(self, cells: Array) -> float:
+        """Minus the log of the chance that these cells hold no returns.
 
         With e′ units in these and e in the others, f returns all miss these with the chance (e/(e + e′))^f.
         """
         inside, outside = (self.at_risk * cells).sum(axis=0), (self.at_risk * ~cells).sum(axis=0)
-        return bool(self.failed.sum(axis=0) @ np.log1p(inside / np.maximum(outside, 1)) > _MANY)
+        return float(self.failed.sum(axis=0) @ np.log1p(inside / np.maximum(outside, 1)))
 
     def starts_suddenly(self) -> bool:
         """Whether the first age has no returns, although the next two point to several.
