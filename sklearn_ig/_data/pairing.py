@@ -64,8 +64,11 @@ def note_reordering(table: pd.DataFrame, rows: Array, listed: pd.Index | None) -
     """
     first = pd.unique(rows)
     in_log = bool((np.diff(first) < 0).any())
-    # A log that goes unit by unit, or round after round, lists them. A shuffled one has no order to follow.
-    is_orderly = np.count_nonzero(np.diff(rows)) < len(first) or np.array_equal(rows[len(first) :][: len(first)], first)
+    # A log that goes unit by unit, or in rounds that miss few units, lists them. A shuffled one has no order to
+    # follow, and any n of its rows hold about two thirds of its n units.
+    rounds = rows[: len(first)], rows[len(first) :][: len(first)]
+    in_rounds = all(len(pd.unique(each)) >= share * len(each) for each, share in zip(rounds, (0.85, 0.75), strict=True))
+    is_orderly = in_rounds or np.count_nonzero(np.diff(rows)) < len(first)
     is_listed = (
         in_log and (is_orderly or _are_scattered(table.index)) if listed is None else not listed.equals(table.index)
     )
@@ -180,7 +183,7 @@ def _warn_if_in_doubt(name: str, value: Any, main: str, table: pd.DataFrame) -> 
         labelled = name if isinstance(value, pd.DataFrame | pd.Series) else f"{kind}({name})"
         remedy = (
             f"Pass `{labelled}.set_axis(units).loc[{main}.index]`, where `units` names the unit of each row of {name}. "
-            f"If the positions are right, pass `{main}.reset_index(drop=True)`."
+            f"If the positions are right, pass `{labelled}.set_axis({main}.index)`."
         )
     if in_doubt:
         warn_of_unconfirmed_order(name, main, labels, remedy)

@@ -56,7 +56,8 @@ def test_covariates_in_the_order_of_the_log(units, form):
     assert "nothing confirms that X is in that order" in message
     assert MODEL.fit(follow(message, "set_axis", X=X, y=y, units=units), y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
     in_order = BY_UNIT.to_numpy() if units == CELLS else log.groupby("cell")[["stress"]].first().to_numpy()
-    assert MODEL.fit(in_order, follow(message, "reset_index", y=y)).coef_[0] == pytest.approx(ENERGY, abs=0.03)
+    confirmed = follow(message, "set_axis(y", X=pd.DataFrame(in_order), y=y)
+    assert MODEL.fit(confirmed, y).coef_[0] == pytest.approx(ENERGY, abs=0.03)
 
 
 def test_numbered_units_that_the_log_has_in_another_order():
@@ -131,3 +132,12 @@ def test_a_table_of_units_in_the_order_of_the_test(units):
     X = log.drop_duplicates("cell")[["stress"]].reset_index(drop=True)
     log = log.sample(frac=1, random_state=0) if 5120 in units else log
     assert len(doubts(lambda: MODEL.fit(X, ig.make_paths(log["cell"], log["hours"], log["wear"])))) == 1
+
+
+def test_a_missed_reading_does_not_hide_the_order_of_a_log():
+    units = [7, 2, 11, 5, 1, 9, 4, 12, 3, 8, 10, 6]
+    log = pd.DataFrame([(u, t, u % 3, t * np.exp(u % 3)) for t in range(1, 9) for u in units], columns=list("utsx"))
+    log = log.assign(x=log.x + np.random.default_rng(0).normal(0, 0.05, len(log))).drop(index=14)
+    with pytest.warns(UserWarning) as caught:
+        ig.WienerPaths(threshold=100).fit(log.drop_duplicates("u")[["s"]], ig.make_paths(log.u, log.t, log.x))
+    assert "paired by position" in str(caught[0].message)

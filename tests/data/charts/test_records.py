@@ -120,7 +120,9 @@ def test_lots_on_any_day_and_not_in_every_month(columns):
 
 def test_weekly_lots_in_monthly_columns():
     lots, rows = pd.to_datetime(["2024-01-08", "2024-01-22", "2024-02-05"]), [[1, 2, 3], [0, 4, 2], [2, 1]]
-    assert lifetimes([50, 60, 70], chart(rows, [0, 0, 1], lots, MONTHS[:3])) == truth([50, 60, 70], rows)
+    y, counts = make_warranty_lifetimes([50, 60, 70], chart(rows, [0, 0, 1], lots, MONTHS[:3]))
+    assert counts.tolist() == [1, 2, 3, 44, 4, 2, 54, 2, 1, 67]
+    assert y.time[~y.event].tolist() == pytest.approx([3 - 7 / 31, 3 - 21 / 31, 2 - 4 / 29])
 
 
 def test_dates_that_may_open_a_week_or_close_it():
@@ -382,3 +384,63 @@ def test_lots_of_fridays_in_weeks_that_end_on_sunday(lag):
     returned = chart(ROWS, range(3), fridays, pd.date_range("2024-03-10", periods=4, freq="W"))
     mended = follow(complaint(SHIPPED, returned, lag=lag), "to_period", returned=returned)
     assert lifetimes(SHIPPED, mended, lag=lag) == truth(SHIPPED, ROWS)
+
+
+def months(n):
+    return pd.period_range("2024-01", periods=n, freq="M")
+
+
+@pytest.mark.parametrize("dated", ["shipped", "returned"])
+def test_a_lot_without_returns_is_added_beside_another_kind_of_date(dated):
+    shipped = pd.Series(1000, months(4))
+    returned = pd.DataFrame([[4, 7, 9, 11], [0, 5, 8, 10], [0, 0, 4, 7]], months(3), months(4))
+    if dated == "shipped":
+        shipped = shipped.to_timestamp()
+    else:
+        returned = returned.to_timestamp()
+    with pytest.raises(LifetimeDataError) as error:
+        make_warranty_lifetimes(shipped, returned)
+    y, counts = make_warranty_lifetimes(shipped, follow(error.value, "reindex", shipped=shipped, returned=returned))
+    assert (counts[y.event].sum(), counts.sum()) == (65, 4000)
+
+
+def test_an_added_row_of_zeros_does_not_confirm_a_guessed_warranty():
+    rows = [[np.nan] * lot + each + [np.nan] * 3 for lot, each in enumerate([[6, 3, 1], [7, 2, 1], [5, 3, 2]])]
+    returned = pd.DataFrame([row[:6] for row in rows], months(3), months(6)).reindex(
+        months(6)[[0, 1, 2, 5]], fill_value=0
+    )
+    with pytest.warns(UserWarning, match="read as the end of the warranty"):
+        make_warranty_lifetimes([1000, 1000, 1000, 300], returned)
+
+
+@pytest.mark.parametrize("labels", [[f"MIS {age}" for age in range(1, 9)], range(1, 9)])
+def test_a_chart_of_wear_out_by_age_is_not_taken_for_a_calendar(labels):
+    cells = [[0, 0, 0, 2, 6, 12, 20, 31], [0, 0, 0, 3, 5, 13, 22, None], [0, 0, 1, 2, 7, 11, None, None]]
+    with pytest.raises(LifetimeDataError, match='columns="age"'):
+        make_warranty_lifetimes([1000] * 3, pd.DataFrame(cells, months(3), labels, dtype=float))
+
+
+def test_monthly_lots_in_quarterly_columns_start_on_their_own_dates():
+    """The cells are the rounded expectations under a Weibull of shape 1.5 and scale 20 quarters."""
+    cdf = stats.weibull_min(1.5, scale=20).cdf(np.arange(4) - np.arange(9)[:, None] / 3)
+    returned = pd.DataFrame(np.diff(50_000 * cdf).round(), months(9), pd.period_range("2024Q1", periods=3, freq="Q"))
+    y, counts = make_warranty_lifetimes(pd.Series(50_000, months(9)), returned)
+    model = WeibullMLE().fit(y, sample_weight=counts)
+    assert (model.shape_, model.scale_) == pytest.approx((1.5, 20), rel=0.01)
+
+
+def test_the_middle_of_a_month_is_not_that_of_a_quarterly_lot():
+    returned = pd.DataFrame([[2, 3, 4, 4], [0, 0, 0, 2]], pd.period_range("2024Q1", periods=2, freq="Q"), months(4))
+    with pytest.warns(UserWarning, match="Each lot covers 3 columns"):
+        make_warranty_lifetimes([500, 500], returned, ages="middle")
+
+
+def test_lots_whose_returns_add_up_by_chance_are_no_totals():
+    names = ["Jan", "Feb", "Mar"]
+    for returned in (
+        pd.DataFrame([[0, 0, 1], [None, 0, 1], [None, None, 0]], list("ABC"), months(3), dtype=float),
+        pd.DataFrame([[0, 4, 9], [None, 4, 5], [None, None, 4]], names, names, dtype=float),
+    ):
+        assert make_warranty_lifetimes([200] * 3, returned)[1].sum() == 600
+    with pytest.warns(UserWarning, match="column 2 of returned is the sum.*It is read as a period"):
+        assert make_warranty_lifetimes([1000, 1000], [[3, 4, 7], [None, 5, 5]])[1].sum() == 2000

@@ -63,6 +63,10 @@ class Placement(NamedTuple):
     """The period of each lot's label, counted from the first column."""
     by_label: bool
     """False if the lots were merely taken in order."""
+    delay: Array | float = 0.0
+    """How far into its period each lot starts, where several lots share one."""
+    span: float = 1.0
+    """The length of a lot's own period, in columns."""
 
 
 def read_axes(lots: pd.Index, columns: pd.Index) -> tuple[Axis, Axis]:
@@ -108,7 +112,7 @@ def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
             if is_inside or not are_serials:
                 if not clock.anchored and (first_returns() > own).all():
                     own = own + _columns_close_their_periods(clock, ticks[0], lots.dates, own)
-                return Placement(order=order, own=own, by_label=True)
+                return Placement(order, own, True, *_within_periods(clock, ticks[order[0]], lots, own))
     found = None if is_unlabelled(lots.index) else _by_count(lots, columns, first_returns())
     if found is None:
         if columns.dates is None and (counted := columns.ticks()) is not None:
@@ -125,6 +129,22 @@ def place(lots: Axis, columns: Axis, has_returns: Array) -> Placement:
     if (lots.dates or (lots.counts and lots.counts[0].stem in ("", MONTH))) and (rows := lots.ticks()) is not None:
         require_consecutive(lots.index, rows, None, "rows")
     return Placement(order=order, own=np.arange(len(lots.index)), by_label=False)
+
+
+def _within_periods(clock: "_Clock", first: int, lots: Axis, own: Array) -> tuple[Array | float, float]:
+    """The delay and the span of dated lots, which may be months beside columns of quarters, or the reverse."""
+    assert lots.dates is not None
+    if clock.frequency is None or not clock.anchored:
+        return 0.0, 1.0
+    ticks = first + own * clock.step - (clock.step - 1) * clock.closing
+    opens, closes = (pd.PeriodIndex.from_ordinals(ticks + n, freq=clock.frequency).start_time for n in (0, clock.step))
+    starts = _instants(lots.dates)
+    if len(set(own)) == len(own):
+        is_period = _frequency(lots.dates) is not None
+        return 0.0, max(round((lots.dates[0].end_time - starts[0]) / (closes - opens)[0]), 1) if is_period else 1
+    starts = starts.to_period("M").start_time if lots.is_monthly else starts.normalize()
+    span = starts.sort_values().diff().median() / (closes - opens).mean()
+    return np.asarray((starts - opens) / (closes - opens)).clip(0), min(float(span), 1.0)
 
 
 def _columns_close_their_periods(clock: "_Clock", tick: int, lots: list[Date], own: Array) -> bool:

@@ -11,8 +11,9 @@ from sklearn_ig._data.pairing import is_unlabelled, positions_in, warn_of_unconf
 from sklearn_ig._data.record import plain, refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._data.targets.charts.calendar import Axis, read_axes
+from sklearn_ig._data.targets.charts.labels import MONTH
 from sklearn_ig._typing import Array
-from sklearn_ig.exceptions import LifetimeDataError
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _WHOLE = "Give whole numbers, of 0 or more."
 _DASHES = {"-", "--", "–", "—", "−"}
@@ -59,8 +60,13 @@ def read_chart(shipped: Any, returned: Any, *, by_age: bool) -> Chart:
     chart = Chart(cells=cells, units=np.zeros(0), names=names, lots=lots, columns=columns, as_numbers=as_numbers)
     chart.refuse(~np.isnan(cells) & ~_is_count(cells), "A return is not a count of units", _WHOLE)
     _refuse_totals(cells, columns, "column", frame, table)
-    _refuse_totals(cells.T, lots, "row", frame, table)
-    return chart._replace(units=_read_shipments(shipped, chart, has_labels and not is_unlabelled(table.index), by_age))
+    try:
+        units = _read_shipments(shipped, chart, has_labels and not is_unlabelled(table.index), by_age)
+    except LifetimeDataError:  # perhaps because only one of the tables has a total
+        _refuse_totals(cells.T, lots, "row", frame, table)
+        raise
+    _refuse_totals(cells.T, lots, "row", frame, table, units)
+    return chart._replace(units=units)
 
 
 def _is_count(values: Array) -> Array:
@@ -128,23 +134,29 @@ def _refuse_strays(axis: Axis, name: str, frame: str, table: pd.DataFrame) -> No
     )
 
 
-def _refuse_totals(cells: Array, axis: Axis, name: str, frame: str, table: pd.DataFrame) -> None:
-    """Find a column of `cells` that is, in every row, the sum of all the others or of a run just before it."""
-    if axis.dates is not None or cells.shape[1] < 3:
+def _refuse_totals(
+    cells: Array, axis: Axis, name: str, frame: str, table: pd.DataFrame, units: Array | None = None
+) -> None:
+    """Find a column of `cells` that is, in every row and in `units`, the sum of all others or of a run before it."""
+    if axis.dates is not None or cells.shape[1] < 3 or (axis.counts is not None and axis.counts[0].stem == MONTH):
         return
-    counts = np.nan_to_num(cells)
+    counts = np.nan_to_num(cells if units is None else np.vstack([cells, units]))
     before = np.cumsum(counts, axis=1) - counts
     for position, column in enumerate(counts.T):
-        n_sums, is_word = np.count_nonzero(column), axis.counts is None
-        is_telling = n_sums >= 2 and column.sum() >= _TELLING_SUM
+        sums, is_word = column[: len(cells)][column[: len(cells)] > 0], axis.counts is None
+        is_telling = len(sums) >= 2 and sums.sum() >= _TELLING_SUM
         is_total = position in (0, len(counts.T) - 1) and (2 * column == counts.sum(axis=1)).all()
         starts = np.flatnonzero(before[:, : max(position - 1, 0)].sum(axis=0) == (before[:, position] - column).sum())
         is_subtotal = any((before[:, position] - before[:, start] == column).all() for start in starts)
-        if (is_total and (is_telling or (is_word and n_sums))) or (is_subtotal and is_telling and is_word):
-            raise LifetimeDataError(
+        if (is_total and (is_telling or (is_word and len(sums)))) or (is_subtotal and is_telling and is_word):
+            message = (
                 f"The {name} {plain(axis.index[position])!r} of returned is the sum of other {name}s. "
                 f"{_leave_out(table, name, position, frame)} If it is a period, label the {name}s by date."
             )
+            # A Poisson count hits its mean of n with a chance of about 1/√(2πn). Above 1% in all, it may be chance.
+            if is_word or np.log(2 * np.pi * column[column > 0]).sum() / 2 > np.log(100):
+                raise LifetimeDataError(message)
+            _warn(f"{message} It is read as a period.", UserWarning)
 
 
 def _read_shipments(shipped: Any, chart: Chart, by_label: bool, by_age: bool) -> Array:
@@ -152,14 +164,16 @@ def _read_shipments(shipped: Any, chart: Chart, by_label: bool, by_age: bool) ->
     lots, index = chart.names, shipped.index if isinstance(shipped, pd.Series) else None
     units = read_numbers(as_column(shipped, "shipped"), "shipped", index)
     if by_label:
-        labels = shipped.index.to_flat_index()
+        labels, add = shipped.index.to_flat_index(), "`returned.reindex(shipped.index, fill_value=0)`"
         if {type(labels), type(lots)} == {pd.PeriodIndex, pd.DatetimeIndex}:
             frequency = (labels if isinstance(labels, pd.PeriodIndex) else lots).freq
+            add = "`returned.reindex(shipped.index.to_period(returned.index.freq), fill_value=0)`"
+            if isinstance(labels, pd.PeriodIndex):
+                add = "`returned.to_period(shipped.index.freq).reindex(shipped.index, fill_value=0)`"
             labels, lots = (pd.PeriodIndex(each, freq=frequency) for each in (labels, lots))
             refuse_rows(lots.duplicated(), lots, "returned has two lots in one period of shipped", "Label both alike.")
         refuse_rows(labels.duplicated(), labels, "shipped repeats a label", "Add those counts together.")
         found = positions_in(labels, lots, "returned has a lot that shipped lacks", "Label both alike.")
-        add = "`returned.reindex(shipped.index, fill_value=0)`"
         add = "a row of zeros, as far as the age that it has reached" if by_age else add
         remedy = f"Leave out any total. For a lot with no returns, use {add}."
         lacking = ~np.isin(np.arange(len(units)), found) & (units != 0)

@@ -5,6 +5,7 @@ has not been counted, or that nothing came back. The pattern of the blanks tells
 the error names the argument that does.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from sklearn_ig.exceptions import LifetimeDataError, _warn
 _COLUMNS_A_LOT = (1, 2, 3, 4, 6, 7, 12, 13, 52)
 # Zeros in a full rectangle by age are doubted when their chance is below exp(−this), about 2%.
 _UNLIKELY = 4.0
+_BY_AGE = 'If each row starts with its own lot\'s first period, give `columns="age"`.'
+_AGE_WORDS = re.compile(r"(?<![a-z])(age|mis|tis|wis|in.?service)(?![a-z])")
 
 
 class History(NamedTuple):
@@ -34,6 +37,9 @@ class History(NamedTuple):
     """The period in which each lot started work."""
     reached: Array
     """The periods for which each lot was followed."""
+    delay: Array | float = 0.0
+    span: float = 1.0
+    """These two are as in `Placement`."""
 
     @property
     def ages(self) -> Array:
@@ -60,9 +66,13 @@ class History(NamedTuple):
 def by_calendar(chart: Chart, lag: int | None) -> History:
     """For a chart whose columns are periods of the calendar."""
     n_columns, has_returns = chart.cells.shape[1], chart.cells > 0
-    order, own, by_label = place(chart.lots, chart.columns, has_returns)
+    order, own, by_label, delay, span = place(chart.lots, chart.columns, has_returns)
     period, shipping = np.argsort(order), chart.units > 0
-    remedy = 'If each row starts with its own lot\'s first period, give `columns="age"`.'
+    remedy = _BY_AGE
+    if chart.columns.dates is not None:
+        remedy = "If each lot's date is the end of its period, label the lots by period, with pandas' to_period."
+    elif not by_label and chart.columns.ticks() is not None:
+        _refuse_ages(chart)
     remedy += " Otherwise rows must be lots, and columns periods of return, in order of time."
     chart.refuse(has_returns & (period < own[:, None]), "A return comes before its shipment", remedy)
     remedy = "Rows are lots and columns are periods of return. Leave out the lots that came later."
@@ -77,7 +87,7 @@ def by_calendar(chart: Chart, lag: int | None) -> History:
         periods = start[:, None] + np.arange(max(reached.max(), 1))
         column = np.where((periods >= 0) & (periods < n_columns), order[periods.clip(0, n_columns - 1)], -1)
         cells = np.where(column >= 0, np.take_along_axis(chart.cells, column, axis=1), 0.0)
-        return History(chart=chart, cells=cells, column=column, start=start, reached=reached)
+        return History(chart, cells, column, start, reached, delay, span)
 
     _refuse_excess(chart)
     found = history(int(_starts_a_period_late(history(0)))) if lag is None else _with_quiet_start(history(lag), lag)
@@ -125,6 +135,16 @@ def _staircase(chart: Chart, length: Array, working: Array) -> tuple[Array, Arra
     if (chart.cells == 0).any() and (falling or chart.lots.dates is None):
         return length.max() - length, length
     return places[0], reached(places[0])
+
+
+def _refuse_ages(chart: Chart) -> None:
+    """Where nothing wears out young, a chart by age has no return below its diagonal, and passes for a calendar."""
+    labels = chart.columns.index
+    if found := _AGE_WORDS.search(f"{labels.names} {labels[0]}".lower()):
+        raise LifetimeDataError(
+            f"The columns of returned are labelled as ages ({found[0]!r}), but are read as a calendar. {_BY_AGE} If "
+            "they are periods of the calendar, label them by date."
+        )
 
 
 def _refuse_excess(chart: Chart) -> None:
@@ -245,7 +265,8 @@ def _end_of_blanks(history: History) -> int | None:
     if end == 0 or np.count_nonzero(blank[:, end:].any(axis=1)) < 2 or blank[:, :end].any():
         return None
     # A pivot table writes no zeros, so its blanks might only say that nothing came back.
-    if not (history.cells[filled] == 0).any() and history.returns.sudden_stop() != end:
+    written = filled & (history.cells == 0) & (history.cells > 0).any(axis=1, keepdims=True)  # not by `reindex`
+    if not written.any() and history.returns.sudden_stop() != end:
         _warn(
             f"returned is blank after {end} periods in service, which is read as the end of the warranty. To confirm "
             f"that, give `warranty={end}`. If those units were followed, and none came back, write 0 in the blanks.",
@@ -256,6 +277,11 @@ def _end_of_blanks(history: History) -> int | None:
 
 def _advice_on_blanks(history: History, warranty: int | None, is_by_age: bool) -> str:
     chart, blank, returns = history.chart, history.blank, history.returns
+    empty = np.isnan(chart.cells)
+    trailing = np.logical_and.accumulate(empty[:, ::-1], axis=1).sum(axis=1)
+    is_staircase = trailing.sum() == empty.sum() and (np.diff(trailing)[trailing[1:] > 0] > 0).all()
+    if is_staircase and not is_by_age and chart.columns.dates is None and np.count_nonzero(trailing) > 1:
+        return f"Each row is shorter than the one above. {_BY_AGE} If not, write 0 where no unit came back."
     periods = history.start[:, None] + history.ages
     last = periods[~np.isnan(history.cells) & (history.column >= 0)].max(initial=-1)
     uncounted = blank & (periods > last) & (not is_by_age) & (last >= 0)

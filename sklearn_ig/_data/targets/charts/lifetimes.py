@@ -9,6 +9,7 @@ from sklearn_ig._data.targets.charts.chart import read_chart
 from sklearn_ig._data.targets.charts.history import History, by_age, by_calendar, follow_up
 from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._typing import Table
+from sklearn_ig.exceptions import _warn
 
 
 def make_warranty_lifetimes(
@@ -94,8 +95,20 @@ def _as_target(history: History, ages: str) -> tuple[pd.DataFrame, pd.Series]:
     lot, period = np.concatenate([lot, working]), np.concatenate([period, history.reached[working]])
     order = np.lexsort((period, lot))
     lot, period, event, counts = lot[order], period[order], event[order], counts[order]
-    shift = 0.5 if ages == "middle" else 0
+    shift = np.broadcast_to(history.delay, left.shape)[lot]
+    if ages == "middle":
+        shift = shift + np.minimum(history.span, 1 - shift) / 2
+    if ages == "middle" and history.span > 1:
+        _warn(
+            f'Each lot covers {history.span:g} columns, but ages="middle" allows only for units that go into use '
+            "throughout the first of them. Add the columns together into the lots' periods.",
+            UserWarning,
+        )
     last_seen, upper = np.maximum(period - shift, 0), np.where(event, period + 1 - shift, np.inf)
-    y = make_lifetimes(period + event, event) if ages == "end" else make_lifetimes(last_seen, event, upper=upper)
+    y = (
+        make_lifetimes(period + event - shift, event)
+        if ages == "end"
+        else make_lifetimes(last_seen, event, upper=upper)
+    )
     index = pd.MultiIndex.from_arrays([history.chart.names[lot], last_seen], names=["lot", "age"])
     return y.set_axis(index), pd.Series(counts, index=index, name="counts")
