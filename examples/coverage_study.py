@@ -199,7 +199,7 @@ def one_test(design: Design, values: list[Any], shape: float, search: bool, resa
     test = design(shape, rng)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         model = Profiled(test.estimator).fit(test.X, test.y)
-        if model.estimator_._n_informative < 2:
+        if model.estimator_._findings_.n_informative < 2:
             raise NoMaximumError("Tests with fewer than two failures are left out.")
         if resamples:
             model = Bootstrapped(test.estimator, resamples, random_state=rng).fit(test.X, test.y)

@@ -1,7 +1,5 @@
 """scikit-learn estimators for lifetimes that end when wear crosses a threshold."""
 
-import sys
-
 from sklearn_ig import (
     base,
     datasets,
@@ -17,7 +15,6 @@ from sklearn_ig._data.targets.charts.lifetimes import make_warranty_lifetimes
 from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._old_names import answer_to_old_names
-from sklearn_ig._pickling import save_under_public_names
 from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.profiled import Profiled
@@ -66,4 +63,3 @@ __all__ = [
 ]
 
 answer_to_old_names()
-save_under_public_names(sys.modules[__name__])

@@ -1,7 +1,6 @@
 """The format version that a pickled model carries, and the migrations between versions."""
 
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 FORMAT_VERSION = 3
@@ -12,16 +11,6 @@ MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {
     1: lambda kind, state: kind._from_format_1(state),
     2: lambda kind, state: kind._from_format_2(state),
 }
-
-
-def save_under_public_names(module: ModuleType) -> None:
-    """Make pickles name the public classes of `module`, and of its public modules, where users import them."""
-    for name in module.__all__:
-        value = getattr(module, name)
-        if isinstance(value, ModuleType):
-            save_under_public_names(value)
-        elif isinstance(value, type) and ("._" in value.__module__ or ".estimators." in value.__module__):
-            value.__module__ = module.__name__
 
 
 class VersionedState:

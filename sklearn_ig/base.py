@@ -6,8 +6,9 @@ derived from that distribution, here.
 
 import copy
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -18,27 +19,38 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.chunks import Chunks, split_rows, thin_products
+from sklearn_ig._data.covariates import read_covariates
 from sklearn_ig._data.dask.tasks import predict_by_partition, scores_by_partition, sum_by_partition
-from sklearn_ig._data.kinds import EVERY_KIND, RELEASED, Kind, admit, scored_by
+from sklearn_ig._data.kinds import EVERY_KIND, admit, scored_by
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_cells
-from sklearn_ig._data.reader import count_rows, read_covariates, read_outcomes, read_training_data
+from sklearn_ig._data.reader import count_rows, read_outcomes, read_training_data
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import is_dask
 from sklearn_ig._data.tally import TalliedChunks, Tally
 from sklearn_ig._empirical.misfit import check_fit
+from sklearn_ig._findings import Findings, Purpose, Structure, as_messages
 from sklearn_ig._likelihood.design import Design
+from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._likelihood.scoring import log_likelihoods
 from sklearn_ig._numerics.arrays import as_numbers
 from sklearn_ig._pickling import VersionedState
+from sklearn_ig._questions import Questions
 from sklearn_ig._typing import Array, Table, Target, Values
+from sklearn_ig._uncertainty import on_grid
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.exceptions import ExtrapolationWarning, _refitting, _warn
+from sklearn_ig.exceptions import ExtrapolationWarning, _collect_warnings, _warn, _warn_again
 
 __all__ = ["BaseLifetimeEstimator", "LifetimePredictionMixin", "Lifetimes"]
 
 Prediction: TypeAlias = Values | pd.Series | pd.DataFrame
 """With `as_frame` it is labelled; for a Dask table it is a lazy one."""
+
+# The arguments that fix a parameter, and what they are set to when it is estimated.
+_FREED_BY: dict[str, Any] = dict.fromkeys(["mean", "shape", "sigma"]) | dict.fromkeys(
+    ["offset", "time_power", "initial", "threshold"], "fit"
+)
+_FREED_BY |= {"random_drift": True, "noise": True}
 
 
 class RowScores(NamedTuple):
@@ -52,7 +64,7 @@ class RowScores(NamedTuple):
     """Whether readings were scored too, which makes the values incomparable with those of lifetimes."""
 
 
-class LifetimePredictionMixin(ABC):
+class LifetimePredictionMixin(Questions):
     """Every prediction and the score, for a class that has ``predict_distribution``.
 
     A model fitted without covariates, which has ``n_features_in_ == 0``, needs no ``X``:
@@ -72,13 +84,6 @@ class LifetimePredictionMixin(ABC):
     >>> DataSheet().predict_survival([5, 10]).round(3)
     array([0.768, 0.372])
     """
-
-    _row_kinds: Kind = RELEASED
-    """The kinds of row that `fit` takes."""
-
-    @abstractmethod
-    def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
-        """One distribution object, with one parameter set for each row of `X`."""
 
     def predict(self, X: Table | None = None) -> Prediction:
         """The median lifetime of each row: a time, never a risk score."""
@@ -194,6 +199,13 @@ class LifetimePredictionMixin(ABC):
             check_cells(count_rows(X), values.size, "The prediction")
         return X, values
 
+    def _split_interval_arguments(self, X: Table | None, at: ArrayLike | None, quantity: str) -> tuple[Any, Array]:
+        if quantity != "mean":
+            return self._split_arguments(X, at, "at")
+        if at is not None:
+            raise ValueError("The mean is not a point on a curve, so quantity='mean' takes no `at`.")
+        return self._split_arguments(X, 1.0, "at")
+
     def _predict_grid(
         self, method: str, X: Table | None, values: ArrayLike | None, as_frame: bool, name: str = "times"
     ) -> Prediction:
@@ -240,6 +252,36 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
     """
 
     n_features_in_: int
+    _purpose = Purpose()
+    _design_: Design | None = None
+    _family_name: str | None = None
+    """Of its distribution, where several classes share one."""
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """Format 2 kept its findings apart, and no warnings."""
+        if "n_events_" not in state:
+            return state
+        rows, n_failures, maximised = state.pop("_tally_", None), state["n_events_"], "aic_" in state
+        state["_findings_"] = Findings(
+            n_failures=n_failures,
+            n_informative=max(n_failures + state.pop("_n_measured_", 0), rows.read if rows else 0),
+            n_parameters=round(state["aic_"] / 2 + state["log_likelihood_"]) if maximised else None,
+            maximum=state["log_likelihood_"] if maximised else None,
+            penalised=state.pop("_penalised_", state.get("alpha", 0) > 0 and state["n_features_in_"] > 0),
+            at_limit=bool(np.isinf(state.get("means_", state.get("mean_", 1.0))).any())
+            and not (state.get("mean") or state.get("_allows_cure_")),
+            rows=rows,
+            misfit=state.pop("_misfit_", None),
+            path_misfit=state.pop("_path_misfit_", None),
+        )
+        return state
+
+    def __sklearn_clone__(self) -> Self:
+        new = super().__sklearn_clone__()
+        if "_purpose" in vars(self):
+            new._purpose = self._purpose
+        return new
 
     @abstractmethod
     def _fit(self, data: Lifetimes) -> None:
@@ -264,9 +306,15 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         fresh = copy.copy(self)
         for name in [name for name in vars(fresh) if name.endswith("_") and not name.startswith("__")]:
             delattr(fresh, name)
-        rows = fresh._fit_inputs(X, y, sample_weight)
-        if rows is not None and not _refitting.get():
-            fresh._review(rows)
+        try:
+            with _collect_warnings() as caught:
+                rows = fresh._fit_inputs(X, y, sample_weight)
+                if rows is not None and not fresh._purpose.is_refit:
+                    fresh._review(rows)
+        finally:
+            _warn_again(caught)
+        fresh._note(messages=as_messages(caught))
+        fresh.__dict__.pop("_purpose", None)
         self.__dict__ = fresh.__dict__
         return self
 
@@ -300,31 +348,44 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         """Tally the training rows and check the fitted curve against them; for chunks, in one pass."""
         if isinstance(rows, Lifetimes):
             with thin_products(rows):
-                self._tally_ = sum(map(Tally.of, split_rows(rows)), Tally())
+                self._note(rows=sum(map(Tally.of, split_rows(rows)), Tally()))
                 self._check_fit(rows)
         else:
             chunks = TalliedChunks(rows)
             self._check_fit(chunks)
-            self._tally_ = chunks.tally()
+            self._note(rows=chunks.tally())
 
     def _check_fit(self, rows: Lifetimes | Chunks) -> None:
         """Warn if the fitted curve is far from the training rows."""
-        self._misfit_ = check_fit(self._distribution, rows)._asdict()
+        self._note(misfit=check_fit(self._distribution, rows)._asdict())
+
+    def _note(self, **findings: Any) -> None:
+        self._findings_ = replace(self._findings_, **findings)
 
     def _record_totals(self, data: Lifetimes) -> None:
         self._record_events(data.n_events)
-        if not hasattr(self, "log_likelihood_"):
+        if "log_likelihood_" not in vars(self):
             self.log_likelihood_ = float(data.weight @ log_likelihoods(self._distribution(data.X), data))
+        if "aic_" in vars(self) and self._findings_.maximum is None:  # a user's `_fit` has worked it out
+            self._note(n_parameters=round(self.aic_ / 2 + self.log_likelihood_), maximum=self.log_likelihood_)
 
     def _record_events(self, n_events: float) -> None:
         self.n_events_ = int(n_events) if n_events.is_integer() else n_events
+        self._note(n_failures=n_events, n_informative=n_events)
 
     def _record_maximum(self, log_likelihood: float, n_parameters: int, n_units: float, penalised: bool) -> None:
         """Keep the log-likelihood and, if it was itself maximised, AIC and BIC."""
         self.log_likelihood_ = log_likelihood
-        if not penalised:
-            self.aic_ = 2 * n_parameters - 2 * log_likelihood
-            self.bic_ = n_parameters * math.log(n_units) - 2 * log_likelihood
+        if penalised:
+            self._note(penalised=True)
+            return
+        self.aic_: float = 2 * n_parameters - 2 * log_likelihood
+        self.bic_ = n_parameters * math.log(n_units) - 2 * log_likelihood
+        self._note(n_parameters=n_parameters, maximum=log_likelihood)
+
+    def _check_covariates(self, X: Table, *, reset: bool) -> Array:
+        """The one step from the user's X to a float matrix. An estimator that takes other tables overrides it."""
+        return read_covariates(self, X, reset=reset)
 
     def _covariates(self, X: Table | None) -> Array | None:
         """`X` checked against the fit. Without covariates it only says how many rows are wanted."""
@@ -332,10 +393,57 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
             return None
         if X is None:
             raise ValueError(f"This model was fitted with {self.n_features_in_} covariates, so it needs `X`.")
-        return read_covariates(self, X, reset=False)
+        return self._check_covariates(X, reset=False)
 
     def _fitted_design(self) -> Design | None:
-        return getattr(self, "_design_", None)
+        return self._design_
+
+    def _structure(self) -> Structure:
+        settings = {"offset": 0.0, "time_power": 1.0} | self.get_params(deep=False)
+        held = {name: settings[name] for name, free in _FREED_BY.items() if settings.get(name, free) != free}
+        return Structure(
+            family=self._family_name or type(self).__name__, link="aft" if self.n_features_in_ else None, held=held
+        )
+
+    def _batch_settings(self) -> Settings | None:
+        """If many copies may be fitted side by side and handed their fits through `_adopt`, what those fits are."""
+        return None
+
+    def _estimates(self) -> dict[str, float]:
+        """The estimates in `summary`, without the cost of a table where that can be helped."""
+        if type(self).summary is BaseLifetimeEstimator.summary:
+            return dict(self._parameters())
+        return self.summary()["estimate"].to_dict()
+
+    def _average_row(self) -> Table | None:
+        if (design := self._fitted_design()) is None:
+            return None
+        names = vars(self).get("feature_names_in_")
+        return design.centre[None] if names is None else pd.DataFrame([design.centre], columns=names)
+
+    def _known_distribution(self, X: Table | None, n_rows: int) -> tuple[LifetimeDistribution, Array, Array]:
+        matrix = self._covariates(X)
+        known = np.flatnonzero(~np.broadcast_to(self._undetermined(matrix), n_rows))
+        if type(self).predict_distribution is not BaseLifetimeEstimator.predict_distribution:
+            return self.predict_distribution(X), known, known
+        # A row that the data do not determine may also be one that overflows.
+        return (
+            self._distribution(None if matrix is None or not known.size else matrix[known]),
+            known,
+            np.arange(len(known)),
+        )
+
+    def _log_time_coefficients(self) -> Array | None:
+        """If covariates multiply life by exp(x·c), then c. An error says that they do not; None leaves it open."""
+        return None
+
+    def _log_time_ratio(self, X_test: Table, X_use: Table) -> tuple[Array, Array]:
+        test, use, design = self._covariates(X_test), self._covariates(X_use), self._fitted_design()
+        assert test is not None and use is not None
+        if (coef := self._log_time_coefficients()) is None:
+            return super()._log_time_ratio(X_test, X_use)[0], ~(self._undetermined(test) | self._undetermined(use))
+        unknown = np.zeros(len(use), dtype=bool) if design is None else design.undetermined(design.centre + use - test)
+        return (use - test) @ coef, ~unknown
 
     def _undetermined(self, X: Array | None) -> Array:
         """Which rows of a checked `X` differ from the training rows in a way that those never did."""
@@ -376,7 +484,7 @@ def _predict_median(model: LifetimePredictionMixin, X: Table) -> Values:
 
 
 def _predict_curve(method: str, values: Array, model: LifetimePredictionMixin, X: Table | None) -> Array:
-    return _on_grid(model.predict_distribution(X), method, values)
+    return on_grid(model.predict_distribution(X), method, values)
 
 
 def _score_sums(
@@ -394,13 +502,6 @@ def _lifetime_tags(tags: Any) -> Any:
     tags.target_tags.positive_only = True
     tags.regressor_tags.poor_score = True  # the score is a log-likelihood, not R²
     return tags
-
-
-def _on_grid(law: LifetimeDistribution, method: str, values: Array) -> Array:
-    """Every value at every parameter set."""
-    if values.ndim:
-        law = law._map(lambda array: array[..., None])
-    return getattr(law, method)(values)
 
 
 def _labelled(result: Values, X: Table | None, values: Array, name: str) -> pd.DataFrame | pd.Series:

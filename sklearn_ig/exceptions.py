@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeAlias
 
 __all__ = [
     "CoverageWarning",
@@ -116,26 +117,16 @@ class ExtrapolationWarning(UserWarning):
     """
 
 
-_refitting: ContextVar[bool] = ContextVar("refitting", default=False)
+Caught: TypeAlias = list[tuple[type[Warning], str]]
+"""Warnings that were gathered: each one's class and text."""
+
+_collected: ContextVar[Caught | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def _internal_refit() -> Iterator[None]:
-    """Fits in here serve a resample or a fold, so they skip the check of their own curve."""
-    token = _refitting.set(True)
-    try:
-        yield
-    finally:
-        _refitting.reset(token)
-
-
-_collected: ContextVar[list[tuple[type[Warning], str]] | None] = ContextVar("collected", default=None)
-
-
-@contextmanager
-def _collect_warnings() -> Iterator[list[tuple[type[Warning], str]]]:
+def _collect_warnings() -> Iterator[Caught]:
     """Gather this package's warnings instead of giving them. Unlike the standard filters, it is safe in threads."""
-    caught: list[tuple[type[Warning], str]] = []
+    caught: Caught = []
     token = _collected.set(caught)
     try:
         yield caught
@@ -152,3 +143,10 @@ def _warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("sklearn_ig.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _warn_again(caught: Caught, *, but: type[Warning] | None = None) -> None:
+    """Give each of the gathered warnings once, except those of one class."""
+    for category, message in dict.fromkeys(caught):
+        if category is not but:
+            _warn(message, category)

@@ -19,6 +19,7 @@ from sklearn_ig._pickling import VersionedState
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._wrappers.forwarding import Forwarding, if_inner_has
 from sklearn_ig._wrappers.route import Route, unwrap
+from sklearn_ig._wrappers.walk import walk
 from sklearn_ig.base import Prediction
 from sklearn_ig.distributions import LifetimeDistribution
 
@@ -74,7 +75,7 @@ def _uses_weights(model: Any) -> bool:
     """False if metadata routing keeps `sample_weight` from the lifetime estimator."""
     if not sklearn.get_config()["enable_metadata_routing"]:
         return True
-    routes = [route for route in unwrap(model).routes() if route.outer]
+    routes = [stop.route for stop in walk(model) if stop.route.outer]
     return all(_request(route.predictor, "fit") in (True, None, "sample_weight") for route in routes)
 
 
@@ -177,7 +178,8 @@ class LifetimePipeline(VersionedState, Pipeline, Forwarding):
     @if_inner_has("predict_interval")
     def predict_interval(self, X: Table | None = None, at: ArrayLike | None = None, **options: Any) -> tuple[Any, Any]:
         """The final estimator's bounds, with its `quantity`, `confidence`, `side` and `as_frame`."""
-        X, at = self._split_arguments(X, at, "at")
+        if options.get("quantity") != "mean":
+            X, at = self._split_arguments(X, at, "at")
         lower, upper = self._forward("predict_interval", X, at, **options)
         if options.get("as_frame") and isinstance(X, pd.DataFrame | pd.Series):  # the transformers lose the index
             return lower.set_axis(X.index), upper.set_axis(X.index)

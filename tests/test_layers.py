@@ -13,7 +13,7 @@ LAYERS = [
     "_data",
     "_empirical",
     "_likelihood",
-    "base _intervals",
+    "base _intervals _findings _questions _uncertainty",
     "estimators",
     "pipeline _wrappers",
     "metrics model_selection inference planning plotting datasets",

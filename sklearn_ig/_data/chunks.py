@@ -1,9 +1,10 @@
 """Rows in cache-sized chunks. A fit only maps over chunks and adds up small results."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -93,7 +94,7 @@ def thread_map(n_jobs: int | None) -> Iterator[Callable[..., Any]]:
     # NumPy's error state belongs to a thread. The solver deals with overflow itself.
     # BLAS's own threads would compete with these.
     with (
-        _libraries().limit(limits=1, user_api="blas"),
+        _ONE_BLAS_THREAD,
         ThreadPoolExecutor(workers, initializer=lambda: np.seterr(all="ignore")) as pool,
     ):
         yield pool.map
@@ -105,9 +106,30 @@ def thin_products(data: Lifetimes) -> AbstractContextManager[object]:
     Its threads gain such products nothing, and on a busy machine make them over ten times as slow.
     """
     is_thin = len(data) > 10_000 and (data.X is None or data.X.shape[1] <= 50)
-    return _libraries().limit(limits=1, user_api="blas") if is_thin else nullcontext()
+    return _ONE_BLAS_THREAD if is_thin else nullcontext()
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneBlasThread:
+    """The limit belongs to the process, so the first fit to need it sets it, and the last to finish lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.n_users = threading.Lock(), 0
+
+    @cached_property
+    def libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self.n_users == 0:
+                self.limit = self.libraries.limit(limits=1, user_api="blas")
+            self.n_users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.n_users -= 1
+            if self.n_users == 0:
+                self.limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
+from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
 from sklearn_ig._data.parameters import MAX_FEATURES, check_cells
 from sklearn_ig._data.record import plain
 from sklearn_ig._data.tables import as_pandas, refuse_lazy
 from sklearn_ig._typing import Array, Table
-from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
@@ -27,7 +28,7 @@ def count_rows(X: Any) -> int:
 
 
 def read_covariates(estimator: Any, X: Table, *, reset: bool) -> Array:
-    """X as a dense, finite float64 matrix, checked against the features seen in `fit`."""
+    """X as a dense float64 matrix, checked against the features seen in `fit`. The tags say if it may hold NaN."""
     table = as_pandas(X)
     shape = getattr(table, "shape", ())
     if len(shape) == 2:
@@ -37,13 +38,15 @@ def read_covariates(estimator: Any, X: Table, *, reset: bool) -> Array:
     else:
         matrix = _convert(estimator, table, reset=reset)
     if not np.isfinite(matrix).all():
-        _refuse_missing(table, ~np.isfinite(matrix))
+        bad = np.isinf(matrix) if get_tags(estimator).input_tags.allow_nan else ~np.isfinite(matrix)
+        if bad.any():
+            _refuse_missing(table, bad)
     return matrix
 
 
 def _warn_of_categories(X: Table) -> None:
     """Of categorical columns that are about to be used as numbers."""
-    if not isinstance(X, pd.DataFrame) or _refitting.get():
+    if not isinstance(X, pd.DataFrame):
         return
     coded = [
         name

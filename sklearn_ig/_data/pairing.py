@@ -18,7 +18,7 @@ from scipy import sparse
 from sklearn_ig._data.record import plain, refuse_rows
 from sklearn_ig._data.tables import column_names, is_dask
 from sklearn_ig._typing import Array
-from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 # Keys of a table's `attrs`, which pandas hands on to any selection of its rows.
 _REORDERED, _LISTED, _CHECKED = "units_reordered", "units_listed_otherwise", "pairing_checked"
@@ -85,7 +85,7 @@ def _are_scattered(labels: pd.Index) -> bool:
 
 def as_checked(table: Any) -> Any:
     """A view of `table` whose pairing is not checked again, for use after its partners have lost their labels."""
-    if not _is_of_units(table):
+    if not isinstance(table, pd.DataFrame | pd.Series):
         return table
     view = table.copy(deep=False)
     view.attrs = {**table.attrs, _CHECKED: True}
@@ -95,7 +95,7 @@ def as_checked(table: Any) -> Any:
 def warn_of_pairing(**arguments: Any) -> None:
     """Check the arguments that have a value for each row against the main one: `paths`, `y` or the first."""
     tables = [name for name, value in arguments.items() if isinstance(value, pd.DataFrame | pd.Series)]
-    if not tables or _refitting.get():
+    if not tables:
         return
     main = next((name for name in ("paths", "y") if name in tables), tables[0])
     table = arguments[main]

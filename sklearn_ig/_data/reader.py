@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import CensoredData
 
 from sklearn_ig._data.columns import as_column, read_numbers
-from sklearn_ig._data.covariates import count_rows, read_covariates
+from sklearn_ig._data.covariates import count_rows
 from sklearn_ig._data.kinds import LIFETIMES, Kind, admit, declared_by
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.record import Lifetimes, refuse_rows
@@ -18,7 +18,7 @@ from sklearn_ig._data.targets.lifetimes import TargetLayoutError, read_target
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig.exceptions import LifetimeDataError
 
-__all__ = ["count_rows", "read_covariates", "read_outcomes", "read_training_data"]
+__all__ = ["count_rows", "read_outcomes", "read_training_data"]
 
 
 def read_outcomes(
@@ -68,7 +68,7 @@ def read_training_data(
     if X is None:
         estimator.n_features_in_ = 0
         return data
-    return replace(data, X=read_covariates(estimator, X, reset=True))
+    return replace(data, X=estimator._check_covariates(X, reset=True))
 
 
 def _read_weights(sample_weight: Any, data: Lifetimes) -> Array:

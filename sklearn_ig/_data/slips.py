@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import column_names
 from sklearn_ig._data.targets.lifetimes import COLUMNS, standard_name
-from sklearn_ig.exceptions import LifetimeDataError, _refitting, _warn
+from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 
 def check_target_as_covariates(X: Any, y: Any) -> None:
@@ -33,5 +33,5 @@ def check_target_as_covariates(X: Any, y: Any) -> None:
     roles = {standard_name(name) for name in names}
     named_alike = "time" in roles and None not in roles
     flag_and_time = isinstance(X, np.ndarray) and len(names) == 2 and [X.dtype[i].kind for i in (0, 1)] == ["b", "f"]
-    if (named_alike or flag_and_time) and not _refitting.get() and np.asarray(y).dtype.kind in "iu":
+    if (named_alike or flag_and_time) and np.asarray(y).dtype.kind in "iu":
         _warn(message, UserWarning)

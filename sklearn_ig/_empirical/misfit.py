@@ -7,6 +7,7 @@ and partitions add up. It is an alarm for gross misfit, not a test: silence prov
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -35,6 +36,14 @@ _MANY_TIED = 0.3
 Distribution = Callable[[Array | None], LifetimeDistribution]
 
 
+class Verdict(NamedTuple):
+    """What a check of a fit concluded. The worse of two sorts last."""
+
+    far: bool
+    z: float
+    text: str
+
+
 class Misfit(NamedTuple):
     """What the check found. A model keeps it as a plain dict, `_asdict()`."""
 
@@ -53,6 +62,11 @@ class Misfit(NamedTuple):
     @property
     def far(self) -> bool:
         return self.z > LIMIT
+
+    def verdict(self) -> Verdict:
+        return Verdict(
+            self.far, self.z, self.describe() + ' Rank other laws with compare("standard", X, y).' * self.far
+        )
 
     def describe(self) -> str:
         """The worst gap as fractions failed, in one sentence."""
@@ -141,6 +155,15 @@ def advice(covariates: bool, weighted: bool) -> str:
 def measure_misfit(distribution: Distribution, rows: Lifetimes | Chunks) -> Misfit:
     """The check without its warning. `distribution` gives the law for the X of some informative rows."""
     return _measure(distribution, rows)[0]
+
+
+def judge_rows(law: LifetimeDistribution, data: Lifetimes) -> Verdict:
+    """The check of a distribution that has one parameter set, or one for each row."""
+    if math.prod(law._batch_shape) == 1:
+        return measure_misfit(lambda _: law._take(0), data._informative()).verdict()
+    # Each row's number stands in for its covariates, and picks its distribution.
+    numbered = replace(data, X=np.arange(len(data))[:, None])._informative()
+    return measure_misfit(lambda X: law if X is None else law._take(X[:, 0]), numbered).verdict()
 
 
 def measure_misfits(law: LifetimeDistribution, data: Lifetimes, group: Array, n_groups: int) -> list[Misfit]:

@@ -24,6 +24,11 @@ class Clock:
         return self.power == 1 and self.fitted != "power"
 
     @property
+    def moves_floor(self) -> bool:
+        """Whether the age before which nothing fails is itself fitted."""
+        return self.fitted == "offset"
+
+    @property
     def estimates(self) -> list[float]:
         return [] if self.fitted is None else [getattr(self, self.fitted)]
 

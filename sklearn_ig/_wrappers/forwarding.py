@@ -72,22 +72,10 @@ class Forwarding(LifetimePredictionMixin):
         route = self._route()
         if route.transformers:  # which may lose the labels of X
             options = checked_options(X, options)
-        predictor, X = route.reach(X)
-        return getattr(predictor, method)(X, *arguments, **options)
+        return getattr(route.predictor, method)(route.reach(X)[1], *arguments, **options)
 
 
 def score_rows(route: Route, X: Table | None, data: Lifetimes) -> RowScores:
     """What each row adds to the score of the model at the end of `route`, whatever its class."""
-    predictor, X = route.reach(X)
-    scorer = predictor if isinstance(predictor, LifetimePredictionMixin) else _Plain(predictor)
-    return scorer._score_rows(X, data)
-
-
-class _Plain(LifetimePredictionMixin):
-    """A model that has nothing but `predict_distribution`."""
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-
-    def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
-        return self.model.predict_distribution(X)
+    model, X = route.reach(X)
+    return model._score_rows(X, data)

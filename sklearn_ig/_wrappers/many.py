@@ -11,16 +11,16 @@ from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tally import Tally
 from sklearn_ig._empirical.misfit import measure_misfits
+from sklearn_ig._findings import as_messages
 from sklearn_ig._likelihood.batch.fit import fit_regressions, suits_batch
 from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.meta import Attempt, try_fit
+from sklearn_ig._wrappers.cloning import Attempt, try_fit
 from sklearn_ig._wrappers.stack import stack_laws
-from sklearn_ig.estimators.mle.estimator import IGMLE
-from sklearn_ig.estimators.mle.log_location import LognormalMLE, WeibullMLE
+from sklearn_ig.base import BaseLifetimeEstimator
 from sklearn_ig.estimators.mle.plain import PlainMLE
-from sklearn_ig.exceptions import _collect_warnings, _refitting
+from sklearn_ig.exceptions import Caught, _collect_warnings
 
 # One task's rows keep a kernel's temporaries in the cache, and its samples let the progress bar move.
 _ROWS_A_TASK, _SAMPLES_A_TASK = 20_000, 500
@@ -30,7 +30,7 @@ _ROWS_A_TASK, _SAMPLES_A_TASK = 20_000, 500
 class BatchFitter:
     blank: PlainMLE
     """An unfitted copy that knows the features."""
-    caught: list[tuple[type[Warning], str]]
+    caught: Caught
     """The warnings from reading them, which every fit would have given."""
     like: Regression | None
     """A fit that the samples resemble."""
@@ -41,19 +41,21 @@ class BatchFitter:
     ) -> tuple["BatchFitter", Lifetimes] | tuple[None, Lifetimes]:
         """A fitter, and `data` with its covariates read; or None and `data`, if each sample needs its own `fit`.
 
-        A subclass may fit in another way. Bad input is left to the fits too, since it may concern only some.
+        Bad input is left to the fits too, since it may concern only some.
         """
-        if type(estimator) not in (IGMLE, WeibullMLE, LognormalMLE) or getattr(estimator, "offset", None):
+        if not isinstance(estimator, BaseLifetimeEstimator):
             return None, data
         blank = clone(estimator)
         with _collect_warnings() as caught:
             try:
+                if (settings := blank._batch_settings()) is None:
+                    return None, data
                 read = read_training_data(blank, X, data, data.weight)
                 with thread_map(blank.n_jobs):
-                    suits = suits_batch(blank._settings(), read)
+                    suits = suits_batch(settings, read)
             except ValueError:
                 return None, data
-        like = getattr(fitted, "_regression_", None)
+        like = None if fitted is None else fitted._regression_
         return (cls(blank=blank, caught=caught, like=like), read) if suits else (None, data)
 
     @staticmethod
@@ -68,13 +70,16 @@ class BatchFitter:
         if numbers.size:
             useful = samples if informs.all() else Samples(data=samples.data._informative(), sizes=sizes[numbers])
             made = self._adopt(fit_regressions(useful, self.blank._settings(), self.like))
-            if made and not _refitting.get():
+            if made and not self.blank._purpose.is_refit:
                 _review(list(made.values()), useful.select(np.isin(np.arange(len(useful)), list(made))))
+            for attempt in (each for each in made.values() if each.caught):
+                attempt.model._note(messages=as_messages(attempt.caught))
             attempts = dict(zip(numbers[list(made)].tolist(), made.values(), strict=True))
         return [attempts.get(number) or self._fit_alone(samples.one(number)) for number in range(len(samples))]
 
     def _adopt(self, fits: dict[int, Regression]) -> dict[int, Attempt]:
-        attempts, kind, state = {}, type(self.blank), vars(self.blank)
+        attempts, kind = {}, type(self.blank)
+        state = {name: value for name, value in vars(self.blank).items() if name != "_purpose"}
         with _collect_warnings() as caught:
             for number, fit in fits.items():
                 model = kind.__new__(kind)
@@ -101,7 +106,7 @@ def _review(attempts: list[Attempt], samples: Samples) -> None:
         attempts, Tally.of_groups(data, samples.starts), measure_misfits(law, data, group, len(samples)), strict=True
     )
     for number, (attempt, tally, misfit) in enumerate(found):
-        attempt.model._tally_, attempt.model._misfit_ = tally, misfit._asdict()
+        attempt.model._note(rows=tally, misfit=misfit._asdict())
         if misfit.far:
             with _collect_warnings() as caught:
                 attempt.model._check_fit(samples.one(number))

@@ -1,22 +1,22 @@
 """What the estimators that wrap another estimator share."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import Any
 
 import pandas as pd
-from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.kinds import EVERY_KIND
-from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._pickling import VersionedState
-from sklearn_ig._typing import Table, Target
-from sklearn_ig._wrappers.forwarding import Forwarding
+from sklearn_ig._questions import Division
+from sklearn_ig._uncertainty import Uncertainty
+from sklearn_ig._wrappers.forwarding import Forwarding, if_inner_has
 from sklearn_ig._wrappers.route import Names, Route, unwrap
+from sklearn_ig._wrappers.uncertainty import uncertainty_of
 from sklearn_ig.base import LifetimePredictionMixin, _lifetime_tags
-from sklearn_ig.exceptions import _collect_warnings
-from sklearn_ig.pipeline import _weight_arguments
 
 
 class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -32,9 +32,13 @@ class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimat
 
 
 class SameModel(Forwarding, MetaLifetimeEstimator):
-    """A wrapper whose point predictions and fitted attributes are those of `estimator_`."""
+    """A wrapper whose point predictions and fitted attributes are those of `estimator_`.
+
+    A subclass writes `__init__` and `fit`. Every tool then gives the answers of the model inside it.
+    """
 
     estimator_: Any
+    _division = Division.SHARED
 
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and not name.startswith("_") and "estimator_" in vars(self):
@@ -51,30 +55,16 @@ class SameModel(Forwarding, MetaLifetimeEstimator):
         """The summary, if the columns of X are called `names`."""
         return self._route().summary(names, **options)
 
-    def _wrapped(self) -> list[Any]:
-        return [vars(self).get("estimator_", self.estimator)]
+    predict_interval = if_inner_has("predict_interval")(IntervalMixin.predict_interval)
+
+    def _parts(self) -> dict[Hashable, Any]:
+        return {None: vars(self).get("estimator_", self.estimator)}
 
     def _route(self) -> Route:
-        return unwrap(self._wrapped()[0])
+        return unwrap(self._parts()[None])
 
+    def _uncertainty(self) -> Uncertainty:
+        return self._inner_uncertainty()
 
-class Attempt(NamedTuple):
-    """A fitted copy, or the reason why the data allow none; and the warnings that it gave."""
-
-    model: Any
-    reason: str | None
-    caught: list[tuple[type[Warning], str]]
-
-
-def fit_clone(model: Any, X: Table | None, y: Target | Lifetimes | None, sample_weight: ArrayLike | None = None) -> Any:
-    """A fitted copy of any estimator, pipeline or search; X may be None."""
-    arguments = (y,) if X is None else (X, y)
-    return clone(model).fit(*arguments, **_weight_arguments(model, sample_weight))
-
-
-def try_fit(model: Any, X: Table | None, y: Target | Lifetimes, sample_weight: ArrayLike | None) -> Attempt:
-    with _collect_warnings() as caught:
-        try:
-            return Attempt(model=fit_clone(model, X, y, sample_weight), reason=None, caught=caught)
-        except ValueError as error:
-            return Attempt(model=None, reason=str(error), caught=caught)
+    def _inner_uncertainty(self) -> Uncertainty:
+        return uncertainty_of(self.estimator_)

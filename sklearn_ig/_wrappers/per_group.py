@@ -1,7 +1,7 @@
 """One model for each part number or site."""
 
+import operator
 from collections.abc import Callable, Hashable
-from contextlib import nullcontext
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -21,25 +21,29 @@ from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._progress import Progress
+from sklearn_ig._questions import Division
 from sklearn_ig._typing import Array, Table, Target, Values
+from sklearn_ig._uncertainty import Uncertainty
+from sklearn_ig._wrappers.cloning import Attempt, try_fit
 from sklearn_ig._wrappers.forwarding import if_inner_has, score_rows
 from sklearn_ig._wrappers.labels import pack, unpack
 from sklearn_ig._wrappers.many import BatchFitter
-from sklearn_ig._wrappers.meta import Attempt, MetaLifetimeEstimator, try_fit
+from sklearn_ig._wrappers.meta import MetaLifetimeEstimator
 from sklearn_ig._wrappers.route import Names, Route, unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.stack import stack_laws
 from sklearn_ig._wrappers.tasks import run_tasks
+from sklearn_ig._wrappers.uncertainty import ByGroup
 from sklearn_ig.base import RowScores
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import (
+    Caught,
     LifetimeDataError,
     MisfitWarning,
     PartialFitWarning,
     _collect_warnings,
-    _internal_refit,
-    _refitting,
     _warn,
+    _warn_again,
 )
 from sklearn_ig.pipeline import predict_distribution
 
@@ -49,11 +53,10 @@ _BATCH = 50
 _NAMED = 20
 _BY_LABEL = ("estimators_", "failures_", "warnings_")
 
-Caught = list[tuple[type[Warning], str]]
 Work = Callable[[], list[Attempt]]
 
 
-class PerGroup(MetaLifetimeEstimator, IntervalMixin):
+class PerGroup(MetaLifetimeEstimator):
     """Fit a copy of an estimator to each group of rows.
 
     Parameters
@@ -88,6 +91,8 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
     {'north': 4.0, 'south': 30.0}
     """
 
+    _division = Division.SPLIT
+
     def __init__(self, estimator: Any, by: Hashable, n_jobs: int | None = None, verbose: int = 0) -> None:
         self.estimator = estimator
         self.by = by
@@ -114,8 +119,8 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
 
         plan = partial(together, fitter) if fitter else in_turn
         size = fitter.samples_a_task(len(data) / len(members)) if fitter else _BATCH
-        tasks = ((plan(members[start : start + size]), _refitting.get()) for start in range(0, len(members), size))
-        results = run_tasks(_run, tasks, self.n_jobs, Progress("Groups", len(groups), self.verbose))
+        tasks = ((plan(members[start : start + size]),) for start in range(0, len(members), size))
+        results = run_tasks(operator.call, tasks, self.n_jobs, Progress("Groups", len(groups), self.verbose))
         self._keep(X, dict(zip(groups, results, strict=True)))
         return self
 
@@ -192,13 +197,11 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
                 setattr(self, name, sum(values))
             elif hasattr(self, name):
                 delattr(self, name)
-        if failures:
-            count = f"{len(failures)} of {len(attempts)} groups"
-            _warn(f"{count} could not be fitted; see `failures_`. {_first_of(failures)}", PartialFitWarning)
+        _warn_again(self._fit_warnings())
         _report({label: each.caught for label, each in attempts.items()}, "; see `warnings_`")
 
     def _summary(self, names: Names, **options: Any) -> pd.DataFrame:
-        names = self._covariate_names(names)
+        names = self._part_names(names)
         tables = self._each(self.estimators_, lambda model: unwrap(model).summary(names, **options))
         # The labels are put in afterwards, since pandas would take a tuple for several levels.
         table = pd.concat(tables, keys=range(len(tables)), names=[self.by if isinstance(self.by, str) else "group"])
@@ -206,27 +209,35 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
             table.index.set_levels([pd.Index(list(self.estimators_), tupleize_cols=False)], level=[0])
         )
 
-    def _covariate_names(self, names: Names) -> Names:
+    def _part_names(self, names: Names) -> Names:
         if names is None:
             return None
         column = self._column(list(getattr(self, "feature_names_in_", range(len(names)))))
         return names[:column] + names[column + 1 :]
 
-    def _wrapped(self) -> list[Any]:
-        return list(self.estimators_.values()) if hasattr(self, "estimators_") else [self.estimator]
+    def _parts(self) -> dict[Hashable, Any]:
+        return vars(self).get("estimators_", {None: self.estimator})
+
+    def _hand_on(self, X: Table, *, known_only: bool) -> dict[Hashable, tuple[Table | None, Array | slice]]:
+        return {label: share[1:] for label, share in self._assign(X, skip_unknown=known_only).items()}
+
+    def _part_title(self, label: Hashable) -> str:
+        return f"{self.by if isinstance(self.by, str) else 'group'}={label}"
+
+    def _left_out(self) -> list[Hashable]:
+        return list(self.failures_)
+
+    def _fit_warnings(self) -> Caught:
+        if not self.failures_:
+            return []
+        count = f"{len(self.failures_)} of {len(self.failures_) + len(self.estimators_)} groups"
+        return [(PartialFitWarning, f"{count} could not be fitted; see `failures_`. {_first_of(self.failures_)}")]
 
     def _route(self) -> Route:
-        return unwrap(self._wrapped()[0])
+        return unwrap(next(iter(self._parts().values())))
 
-    @property
-    def _quantities(self) -> tuple[str, ...]:  # type: ignore[override]
-        return getattr(self._route().predictor, "_quantities", IntervalMixin._quantities)
-
-    def _bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
-        def bounds(predictor: Any, part: Table | None, rows: Array) -> Array:
-            return predictor._bounds(part, at, quantity, levels)
-
-        return self._on_grid(X, bounds, len(levels), len(at), self.verbose)
+    def _uncertainty(self) -> Uncertainty:
+        return ByGroup(self, partial(self._ask, verbose=self.verbose))
 
     def _score_rows(self, X: Table | None, data: Lifetimes) -> RowScores:
         values, counted, of_readings = np.zeros(len(data)), np.zeros(len(data), dtype=bool), False
@@ -234,11 +245,9 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
             values[rows], counted[rows], of_readings = own.values, own.counted, of_readings or own.of_readings
         return RowScores(values=values, counted=counted, of_readings=of_readings)
 
-    def _on_grid(
-        self, X: Table | None, predict: Callable[..., Array], n_results: int, n_values: int, verbose: int = 0
-    ) -> Array:
+    def _on_grid(self, X: Table | None, predict: Callable[..., Array], n_results: int, n_values: int) -> Array:
         """`predict(predictor, part, rows)` for each group, as one array of shape (n_results, n_rows, n_values)."""
-        answers = self._ask(X, lambda model, part, rows: predict(*unwrap(model).reach(part), rows), verbose)
+        answers = self._ask(X, lambda model, part, rows: predict(*unwrap(model).reach(part), rows))
         result = np.empty((n_results, count_rows(X), n_values))
         for rows, found in answers:
             result[:, rows] = found
@@ -253,7 +262,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
 
     def _ask(self, X: Table | None, question: Callable[..., Any], verbose: int = 0) -> list[tuple[Array, Any]]:
         """The rows of each group in `X`, with the answer to `question(model, part, rows)`."""
-        assigned = self._assign_by_label(X)
+        assigned = self._assign(X)
         answers = self._each(assigned, lambda each: question(*each), verbose)
         return [(rows, answer) for (_, _, rows), answer in zip(assigned.values(), answers, strict=True)]
 
@@ -268,11 +277,7 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         _report(caught)
         return results
 
-    def _assign(self, X: Table | None, *, skip_unknown: bool = False) -> list[tuple[Any, Table | None, Array]]:
-        """Each group's model, covariates and rows."""
-        return list(self._assign_by_label(X, skip_unknown=skip_unknown).values())
-
-    def _assign_by_label(
+    def _assign(
         self, X: Table | None, *, skip_unknown: bool = False
     ) -> dict[Hashable, tuple[Any, Table | None, Array]]:
         check_is_fitted(self)
@@ -327,12 +332,6 @@ class PerGroup(MetaLifetimeEstimator, IntervalMixin):
         if rest is not None and names == list(range(len(names))):
             rest = rest.set_axis(range(len(names) - 1), axis=1)
         return rest, dict(zip(map(plain, labels), members, strict=True))
-
-
-def _run(work: Work, internal: bool) -> list[Attempt]:
-    """A worker must be told that the fits serve a resample or a fold."""
-    with _internal_refit() if internal else nullcontext():
-        return work()
 
 
 def _fit_in_turn(estimator: Any, inputs: list[tuple[Any, Any]], weights: list[Array | None]) -> list[Attempt]:

@@ -1,9 +1,10 @@
-"""The one way through pipelines, searches and wrappers, nested in any order."""
+"""The way through scikit-learn's own layers: pipelines, searches and frozen estimators."""
 
 import copy
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,11 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_ig._questions import Division
 from sklearn_ig._typing import Table
+from sklearn_ig._uncertainty import Uncertainty
+from sklearn_ig.base import LifetimePredictionMixin
+from sklearn_ig.distributions import LifetimeDistribution
 
 Names = list[str] | None
 """The names of a table's columns, or None where they are not known."""
@@ -20,10 +25,10 @@ Names = list[str] | None
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """The way from a model, fitted or not, to the estimators inside it.
+    """The way from a model, fitted or not, to the first estimator or wrapper inside it.
 
     Pipelines, searches and frozen estimators only hand X on. The first layer that does more is the
-    `predictor`. If that is a wrapper of this package, its ``_wrapped()`` says where the way goes on.
+    `predictor`. If that is a wrapper, `walk` goes on into it.
     """
 
     outer: tuple[Any, ...]
@@ -35,27 +40,10 @@ class Route:
         """The steps that X goes through before the predictor, in order."""
         return [step for layer in self.outer if isinstance(layer, Pipeline) for step in flatten_steps(layer.steps[:-1])]
 
-    @property
-    def finals(self) -> list[Any]:
-        """The estimators that hold the law: one, or one for each fitted group."""
-        return [route.predictor for route in self.routes() if not hasattr(route.predictor, "_wrapped")]
-
-    @property
-    def final(self) -> Any:
-        """The first of `finals`."""
-        return next(route.predictor for route in self.routes() if not hasattr(route.predictor, "_wrapped"))
-
-    def routes(self) -> Iterator["Route"]:
-        """This route, and those that go on inside its predictor."""
-        yield self
-        if hasattr(self.predictor, "_wrapped"):
-            for model in self.predictor._wrapped():
-                yield from unwrap(model).routes()
-
-    def find(self, kind: type | tuple[type, ...]) -> Any:
-        """The outermost layer of this class, at any depth; or None."""
-        layers = (layer for route in self.routes() for layer in (*route.outer, route.predictor))
-        return next((layer for layer in layers if isinstance(layer, kind)), None)
+    @cached_property
+    def model(self) -> LifetimePredictionMixin:
+        """The predictor, as one that can be asked all that a tool asks."""
+        return self.predictor if isinstance(self.predictor, LifetimePredictionMixin) else _Plain(self.predictor)
 
     def reach(self, X: Table | None = None) -> tuple[Any, Any]:
         """The fitted predictor, and `X` as it receives it."""
@@ -71,7 +59,7 @@ class Route:
         if X is not None:
             for step in self.transformers:
                 X = step.transform(X)
-        return self.predictor, X
+        return self.model, X
 
     def names(self, names: Names = None) -> Names:
         """What the transformers call the predictor's columns, if the model's own are called `names`."""
@@ -81,10 +69,26 @@ class Route:
 
     def summary(self, names: Names = None, **options: Any) -> pd.DataFrame:
         """The predictor's summary, with each coefficient under the name of its own column."""
-        predictor, names = self.reach()[0], self.names(names)
-        if names is not None and hasattr(predictor, "_wrapped"):
-            return predictor._summary(names, **options)
-        return with_names(predictor, names).summary(**options)
+        model, names = self.reach()[0], self.names(names)
+        if names is not None and model._division in (Division.SHARED, Division.SPLIT):
+            return model._summary(names, **options)
+        return with_names(self.predictor, names).summary(**options)
+
+
+class _Plain(LifetimePredictionMixin):
+    """A user's model that has `predict_distribution`, and whatever else they gave it."""
+
+    def __init__(self, model: Any) -> None:
+        self.inner = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("inner"), name)
+
+    def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
+        return self.inner.predict_distribution(X)
+
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.inner)
 
 
 def unwrap(model: Any) -> Route:

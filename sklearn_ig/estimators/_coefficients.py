@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from sklearn_ig._likelihood.bounds.delta import DeltaBounds
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._typing import Array, Table
+from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig.estimators._stretched import StretchedEstimator
 
 
@@ -69,10 +71,20 @@ class TwoStageEstimator(StretchedEstimator):
         super()._record_stretch(fit)
         self._coefficient_error_ = CoefficientError.of(fit) if fit is not None and fit.design.rank else None
 
-    def _contrast_bounds(self, X_test: Table, X_use: Table, levels: Array) -> Array:
-        """Values that log(life at use / life at test) is below with the probabilities `levels`; NaN if unknown."""
+    def _uncertainty(self) -> Uncertainty:
+        return _NormalCoefficients(self)
+
+    def _contrast(self, X_test: Table, X_use: Table, scores: Array) -> Array:
+        """The log of life in use over life in the test, plus each of `scores` times its standard error."""
         test, use, error = self._covariates(X_test), self._covariates(X_use), self._coefficient_error_
-        assert test is not None and use is not None
-        deviation = np.full(len(use), np.nan) if error is None else error.of_contrast(test, use)
-        deviation[self._undetermined(self._centre_ + use - test)] = np.inf
-        return (use - test) @ self.coef_ + np.multiply.outer(ndtri(levels), deviation)
+        assert test is not None and use is not None and error is not None
+        deviation = np.where(self._undetermined(self._centre_ + use - test), np.inf, error.of_contrast(test, use))
+        return (use - test) @ self.coef_ + np.multiply.outer(scores, deviation)
+
+
+class _NormalCoefficients(Uncertainty):
+    def contrast(self, X_test: Table, X_use: Table, levels: Array) -> Array:
+        if self.model._coefficient_error_ is None:
+            return super().contrast(X_test, X_use, levels)
+        DeltaBounds(self.model._findings_.n_informative).warn()
+        return self.model._contrast(X_test, X_use, ndtri(levels))

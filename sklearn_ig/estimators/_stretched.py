@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.regression import Regression, risk_factor
 from sklearn_ig._typing import Array
 from sklearn_ig.base import BaseLifetimeEstimator
@@ -15,7 +14,6 @@ class StretchedEstimator(BaseLifetimeEstimator):
 
     _baseline_: LifetimeDistribution
     _centre_: Array
-    _design_: Design | None
     coef_: Array
 
     def _record_stretch(self, fit: Regression | None) -> None:
@@ -27,3 +25,6 @@ class StretchedEstimator(BaseLifetimeEstimator):
 
     def _distribution(self, X: Array | None) -> LifetimeDistribution:
         return self._baseline_ if X is None else Stretched(self._baseline_, self._time_ratios(X))
+
+    def _log_time_coefficients(self) -> Array | None:
+        return self.coef_

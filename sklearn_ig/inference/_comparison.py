@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import check_cv
 
 from sklearn_ig._data.kinds import EVERY_KIND
+from sklearn_ig._data.pairing import as_checked
 from sklearn_ig._data.parameters import check_choice, check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
@@ -19,18 +20,18 @@ from sklearn_ig._data.targets.lifetimes import as_table
 from sklearn_ig._empirical.concordance import count_pairs, order_of_lives
 from sklearn_ig._progress import Progress
 from sklearn_ig._typing import Array, Table, Target
+from sklearn_ig._wrappers.cloning import clone_for, fit_clone
 from sklearn_ig._wrappers.forwarding import score_rows
-from sklearn_ig._wrappers.meta import fit_clone
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.tasks import run_tasks
 from sklearn_ig._wrappers.units import as_counts
 from sklearn_ig.exceptions import (
+    Caught,
     CoverageWarning,
     InfiniteMeanWarning,
     PartialFitWarning,
     _collect_warnings,
-    _internal_refit,
     _warn,
 )
 from sklearn_ig.inference._standard import standard_candidates
@@ -114,7 +115,7 @@ def compare(
     >>> compare("standard", load_repair_times().target, cv=3).loc["Weibull", "model"]
     WeibullMLE()
     """
-    target = X if y is None else y
+    target = as_checked(X if y is None else y)
     X, data = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)
     if standard := isinstance(estimators, str):
         check_choice(estimators, "estimators, unless it is a list or a dict,", ("standard",))
@@ -215,14 +216,14 @@ def _deal_units(n_folds: int, counts: Array, survived: Array) -> list[_Fold]:
 
 def _assess(
     model: BaseEstimator, X: Table | None, y: Target, data: Lifetimes, weighted: bool, folds: list[_Fold]
-) -> list[tuple[_Assessment | str, list[tuple[type[Warning], str]]]]:
+) -> list[tuple[_Assessment | str, Caught]]:
     """The assessment, or why there is none; and the warnings on the way."""
 
     def fit(rows: Array, weight: Array) -> Any:
         return fit_clone(model, take_rows(X, rows), take_target(model, y, data, rows), weight if weighted else None)
 
-    scores, pairs = [], np.zeros(2)
-    with _collect_warnings() as caught, _internal_refit():
+    model, scores, pairs = clone_for(model, is_refit=True), [], np.zeros(2)
+    with _collect_warnings() as caught:
         try:
             for fold in folds:
                 fitted, rows = fit(fold.train, fold.train_weight), take_rows(X, fold.test)

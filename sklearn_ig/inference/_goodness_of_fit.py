@@ -7,29 +7,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_ig._data.kinds import EVERY_KIND, LIFETIMES, Kind, admit, declared_by
+from sklearn_ig._data.kinds import EVERY_KIND, LIFETIMES, admit
+from sklearn_ig._data.pairing import as_checked
 from sklearn_ig._data.parameters import check_integer
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes, refuse_rows
 from sklearn_ig._likelihood.batch.problem import Samples
 from sklearn_ig._progress import Progress
+from sklearn_ig._questions import Division
 from sklearn_ig._typing import Array, Seed, Table, Target
+from sklearn_ig._wrappers.cloning import Attempt, clone_for, fit_clone, try_fit
 from sklearn_ig._wrappers.many import BatchFitter
-from sklearn_ig._wrappers.meta import Attempt, SameModel, fit_clone, try_fit
-from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target, target_like
 from sklearn_ig._wrappers.stack import stack_laws
 from sklearn_ig._wrappers.tasks import run_tasks, seed_batches
 from sklearn_ig._wrappers.units import not_whole
+from sklearn_ig._wrappers.walk import ends, walk
 from sklearn_ig.base import BaseLifetimeEstimator
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.estimators.wiener.estimator import WienerEMCensored
 from sklearn_ig.exceptions import (
     LifetimeDataError,
     NoMaximumError,
     PartialFitWarning,
     _collect_warnings,
-    _internal_refit,
     _warn,
 )
 from sklearn_ig.inference._observation import Observation, infer_observation
@@ -104,17 +104,19 @@ def goodness_of_fit(
     check_integer(n_resamples, "n_resamples")
     if (X is None or y is None) and getattr(estimator, "n_features_in_", 0) > 0:
         raise ValueError("This model was fitted with covariates, so it needs both: `goodness_of_fit(model, X, y)`.")
-    target: Any = X if y is None else y
+    target = as_checked(X if y is None else y)
     X, table = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)
-    while isinstance(estimator, SameModel):  # its bounds play no part
-        estimator = estimator.estimator
+    # The wrappers that only add bounds play no part.
+    for stop in walk(estimator, enter=lambda model: model._division is Division.SHARED):
+        if stop.is_end or stop.route.outer:
+            estimator = clone_for((*stop.route.outer, stop.route.predictor)[0], is_refit=True)
+            break
     _refuse_wear(estimator, table)
     lifetimes = admit(table, LIFETIMES, "goodness_of_fit")
     rows = _one_row_a_unit(lifetimes)
     X, units = take_rows(X, rows), replace(lifetimes._take(rows), weight=np.ones(len(rows)))
     observation = infer_observation(lifetimes, units)
-    with _internal_refit():
-        fitted = fit_clone(estimator, X, take_target(estimator, target, lifetimes, rows))
+    fitted = fit_clone(estimator, X, take_target(estimator, target, lifetimes, rows))
     _refuse_wear(fitted, table)
     law = predict_distribution(fitted, X)
     _refuse_saturated(fitted, law, units)
@@ -143,27 +145,26 @@ def goodness_of_fit(
 
 
 def _refuse_wear(model: Any, data: Lifetimes) -> None:
-    for final in unwrap(model).finals:
-        if isinstance(final, WienerEMCensored) and data.degradation is not None:
+    for stop in ends(model):
+        if stop.model._uses_wear(data):
+            instead = "Test IGMLE on the same y; it has the same lifetime law."
+            if data.readings is not None:
+                instead = "Look at the paths with `plotting.DegradationDisplay`, or rank models with `compare`."
+            wear = "the survivors' wear" if data.readings is None else "readings"
             raise LifetimeDataError(
-                "goodness_of_fit draws lifetimes but not the survivors' wear, so it cannot refit WienerEMCensored as "
-                "it was fitted. Test IGMLE on the same y; it has the same lifetime law."
-            )
-        if Kind.PATHS in declared_by(final) and data.readings is not None:
-            raise LifetimeDataError(
-                f"goodness_of_fit draws lifetimes but not readings, so it cannot refit {type(final).__name__} as it "
-                "was fitted. Look at the paths with `plotting.DegradationDisplay`, or rank models with `compare`."
+                f"goodness_of_fit draws lifetimes but not {wear}, so it cannot refit "
+                f"{type(stop.route.predictor).__name__} as it was fitted. {instead}"
             )
 
 
 def _refuse_saturated(fitted: Any, law: LifetimeDistribution, units: Lifetimes) -> None:
     """A law with a parameter for every inspection meets them all, so its statistic is only rounding error."""
-    predictor = unwrap(fitted).predictor
-    if not (units.interval.any() and hasattr(predictor, "aic_")):
+    counts = [stop.model._findings_.n_parameters for stop in ends(fitted)]
+    if not units.interval.any() or None in counts:
         return
-    n_parameters = round(predictor.aic_ / 2 + predictor.log_likelihood_)
-    ends = [law.cumulative_hazard(age) for age in (units.lower, np.where(units.interval, units.upper, 0.0))]
-    n_inspections = int(np.count_nonzero(np.unique(np.round(np.log1p(ends), 12))))
+    n_parameters = sum(filter(None, counts))
+    spent = [law.cumulative_hazard(age) for age in (units.lower, np.where(units.interval, units.upper, 0.0))]
+    n_inspections = int(np.count_nonzero(np.unique(np.round(np.log1p(spent), 12))))
     if n_inspections <= n_parameters:
         raise LifetimeDataError(
             f"The data give the fraction failed at only {n_inspections} inspection{'s' * (n_inspections != 1)}, which "
@@ -196,7 +197,7 @@ class _NullModel:
     def statistics(self, seeds: list[np.random.SeedSequence]) -> list[float | str]:
         """For each seed, the statistic of its sample; or why there is none."""
         samples = self._simulate(seeds)
-        with _internal_refit(), _collect_warnings():
+        with _collect_warnings():
             attempts = self.fitter.fit(samples) if self.fitter else map(self._fit, map(samples.one, range(len(seeds))))
             n_events = samples.total(~samples.data.survived)
             outcomes = [self._law_of(*each) for each in zip(attempts, n_events, strict=True)]

@@ -8,31 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import chi2
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import get_tags
-from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.tally import Tally
-from sklearn_ig._wrappers.route import Route, unwrap
-from sklearn_ig.estimators.mixture.estimator import IGMixture
-from sklearn_ig.estimators.mle.estimator import IGMLE
-from sklearn_ig.estimators.wiener.estimator import WienerEMCensored
+from sklearn_ig._findings import Findings, Structure
+from sklearn_ig._wrappers.route import unwrap
+from sklearn_ig._wrappers.walk import ends, repeat_fit_warnings, walk
 from sklearn_ig.exceptions import CoverageWarning, _warn
 
 # A test at 5% is said to have too few failures when it would reject a true model more often than this.
 _LARGEST_SIZE = 0.075
 _INSTEAD = "Rank the models by held-out score with `compare`, or by `aic_`."
-# The arguments that fix a parameter, and what they are set to when it is estimated.
-_FREED_BY = {
-    "mean": None,
-    "shape": None,
-    "sigma": None,
-    "offset": "fit",
-    "time_power": "fit",
-    "initial": "fit",
-    "threshold": "fit",
-    "random_drift": True,
-    "noise": True,
-}
 
 
 class LikelihoodRatio(NamedTuple):
@@ -89,6 +76,8 @@ def likelihood_ratio_test(simple: BaseEstimator, full: BaseEstimator) -> Likelih
             f"`simple` has {sum(small.sizes)} parameters and `full` has {sum(large.sizes)}, so `simple` is not nested "
             f"in it as a special case. {'Pass the simpler model first. Otherwise: ' * (df < 0)}{_INSTEAD}"
         )
+    repeat_fit_warnings(simple, ConvergenceWarning)  # that it misfits may be the very finding
+    repeat_fit_warnings(full)
     rounding = 1e-6 + 1e-10 * abs(small.log_likelihood)
     if (reason := next(_signs_of_no_nesting(small, large, statistic < -rounding), None)) is not None:
         _warn(
@@ -103,91 +92,59 @@ def likelihood_ratio_test(simple: BaseEstimator, full: BaseEstimator) -> Likelih
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A model as the test sees it. `finals`, `sizes` and `tallies` have an entry for each group."""
+    """A model as the test sees it. `findings` has an entry for each group."""
 
-    route: Route
-    finals: list[Any]
-    log_likelihood: float
-    sizes: list[int]
-    tallies: list[Tally]
-    """Empty for a model saved before they were kept."""
+    model: Any
+    findings: list[Findings]
+    structure: Structure
+    kind: type
 
     @classmethod
     def of(cls, model: BaseEstimator, name: str) -> "_Fit":
-        route = unwrap(model)
-        check_is_fitted(route.reach()[0])
-        for inner in route.routes():
-            if hasattr(inner.predictor, "by") and inner.predictor.failures_:
+        unwrap(model).reach()[0]._has_covariates()
+        for stop in walk(model):
+            if left_out := stop.model._left_out():
                 raise ValueError(
-                    f"`{name}` could not fit the groups {list(inner.predictor.failures_)[:5]}, so the models are of "
-                    "different data. Leave those rows out of both."
+                    f"`{name}` could not fit the groups {left_out[:5]}, so the models are of different data. Leave "
+                    "those rows out of both."
                 )
-        finals = route.finals
-        maxima = [_maximum(final, name) for final in finals]
-        return cls(
-            route=route,
-            finals=finals,
-            log_likelihood=math.fsum(value for value, _ in maxima),
-            sizes=[size for _, size in maxima],
-            tallies=[final._tally_ for final in finals] if all(hasattr(f, "_tally_") for f in finals) else [],
-        )
+        finals = [stop.model for stop in ends(model)]
+        for final in finals:
+            if final._findings_.penalised:
+                raise ValueError(f"`{name}` is penalised, so it is no maximum. Refit with alpha=0.")
+            if final._findings_.maximum is None:
+                raise ValueError(
+                    f"`{name}` is {final!r}, which does not maximise a likelihood over a fixed number of parameters. "
+                    "Test with IGMLE, WeibullMLE or LognormalMLE, or rank the models by held-out score with `compare`."
+                )
+        return cls(model, [final._findings_ for final in finals], finals[0]._structure(), type(finals[0]))
 
     @property
-    def first(self) -> Any:
-        return self.finals[0]
+    def log_likelihood(self) -> float:
+        return math.fsum(each.maximum or 0.0 for each in self.findings)
 
     @property
-    def law(self) -> str:
-        ours = isinstance(self.first, IGMLE | WienerEMCensored | IGMixture)
-        return "inverse Gaussian" if ours else type(self.first).__name__
+    def sizes(self) -> list[int]:
+        return [each.n_parameters or 0 for each in self.findings]
 
     @property
-    def link(self) -> str | None:
-        """How the covariates act, if there are any."""
-        return getattr(self.first, "regression", "aft") if self.first.n_features_in_ else None
+    def tallies(self) -> list[Tally]:
+        """Empty for a model saved before they were kept."""
+        found = [each.rows for each in self.findings if each.rows is not None]
+        return found if len(found) == len(self.findings) else []
 
     @property
-    def mixing(self) -> tuple[Any, ...] | None:
-        final = self.first
-        if not isinstance(final, IGMixture) or (final.mixing == "discrete" and final.n_components == 1):
-            return None
-        return final.mixing, final.vary, final.n_components if final.mixing == "discrete" else None
-
-    @property
-    def held(self) -> dict[str, Any]:
-        """The parameters that are not estimated, with their values."""
-        settings = {"offset": 0.0, "time_power": 1.0} | self.first.get_params(deep=False)
-        if isinstance(self.first, WienerEMCensored) and not _uses_wear(self.first):
-            del settings["initial"], settings["threshold"]
-        return {name: settings[name] for name, free in _FREED_BY.items() if settings.get(name, free) != free}
-
-
-def _uses_wear(final: Any) -> bool:
-    """Such a fit maximises more than its `log_likelihood_`, which is of the lifetimes alone."""
-    return isinstance(final, WienerEMCensored) and final._maximised_ and not hasattr(final, "aic_")
-
-
-def _maximum(final: Any, name: str) -> tuple[float, int]:
-    """The maximised log-likelihood, and the number of parameters."""
-    if hasattr(final, "aic_"):
-        return final.log_likelihood_, round(final.aic_ / 2 + final.log_likelihood_)
-    if getattr(final, "alpha", 0) > 0 and final.n_features_in_:
-        raise ValueError(f"`{name}` is penalised (alpha={final.alpha:g}), so it is no maximum. Refit with alpha=0.")
-    if _uses_wear(final):
-        return final._regression_.log_likelihood, final._regression_.n_parameters
-    raise ValueError(
-        f"`{name}` is {final!r}, which does not maximise a likelihood over a fixed number of parameters. Test with "
-        "IGMLE, WeibullMLE or LognormalMLE, or rank the models by held-out score with `compare`."
-    )
+    def uses_wear(self) -> bool:
+        return any(each.uses_wear for each in self.findings)
 
 
 def _require_same_data(small: _Fit, large: _Fit) -> None:
-    if any(map(_uses_wear, small.finals)) != any(map(_uses_wear, large.finals)):
+    if small.uses_wear != large.uses_wear:
         raise ValueError(
             "The models were fitted to different data: only one of them uses the survivors' wear. "
             "Use WienerEMCensored for both, with the same y."
         )
-    failures = [sum(final.n_events_ for final in fit.finals) for fit in (small, large)]
+    failures = [sum(each.n_failures for each in fit.findings) for fit in (small, large)]
     if small.tallies and large.tallies:
         one, other = (sum(fit.tallies, Tally()) for fit in (small, large))
         if bool(one.read) != bool(other.read):
@@ -195,7 +152,7 @@ def _require_same_data(small: _Fit, large: _Fit) -> None:
                 "The models were fitted to different data: only one of them uses the readings. "
                 "Use WienerPaths for both, or IGProcess."
             )
-        same = one.same_rows(other) and not (_uses_wear(small.first) and one.degradations != other.degradations)
+        same = one.same_rows(other) and not (small.uses_wear and one.degradations != other.degradations)
     else:
         same = math.isclose(*failures)
     if not same:
@@ -205,31 +162,37 @@ def _require_same_data(small: _Fit, large: _Fit) -> None:
         )
 
 
-def _signs_of_no_nesting(small: _Fit, large: _Fit, fits_worse: bool) -> Iterator[str]:
-    if small.law != large.law and not isinstance(large.first, type(small.first)):
-        yield f"one is {small.law} and the other {large.law}"
+def _signs_of_no_nesting(simple: _Fit, full: _Fit, fits_worse: bool) -> Iterator[str]:
+    small, large = simple.structure, full.structure
+    if small.family != large.family and not issubclass(full.kind, simple.kind):
+        yield f"one is {small.family} and the other {large.family}"
     for name, value in large.held.items():
         if small.held.get(name) != value:
             yield f"`full` fixes {name} at {value!r} and `simple` does not"
     if small.mixing and (large.mixing is None or large.mixing[0] != small.mixing[0]):
         yield "`full` does not have the mixing of `simple`"
-    if getattr(small.first, "cure_fraction_", 0) > 0 and not getattr(large.first, "_allows_cure_", False):
+    if small.has_cure and not large.allows_cure:
         yield "only `simple` lets units never fail"
     if small.link and large.link not in (None, small.link, "threshold"):
         yield f"covariates act by regression={small.link!r} in one and {large.link!r} in the other"
-    own_spreads = not {"shape", "sigma"} & set(small.held)
-    if len(small.finals) > len(large.finals) and own_spreads and large.link != "threshold":
-        yield "`simple` gives a spread of their own to more groups than `full` does"
-    if not _columns_are_spanned(small, large):
+    # A group's own spread needs a group of its own. A covariate moves only the life.
+    if not {"shape", "sigma"} & set(small.held) and large.link != "threshold":
+        if len(simple.findings) > len(full.findings):
+            yield "`simple` gives a spread of their own to more groups than `full` does"
+        if not _columns_are_spanned(simple, full, slice(1)):
+            yield "`simple` gives a spread of their own to groups that `full` does not keep apart"
+    if not _columns_are_spanned(simple, full, slice(None)):
         yield "`simple` has a covariate or a grouping that those of `full` cannot express"
     if fits_worse:
         yield "`full` fits worse than `simple`, unless it stopped short of its maximum"
 
 
-def _columns_are_spanned(small: _Fit, large: _Fit) -> bool:
-    """False only if the sketches of the two designs prove that they are not."""
-    sketches = [[tally.sketch for tally in fit.tallies if tally.sketch is not None] for fit in (small, large)]
-    if [len(each) for each in sketches] != [len(small.finals), len(large.finals)]:
+def _columns_are_spanned(small: _Fit, large: _Fit, columns: slice) -> bool:
+    """False only if the sketches of the two designs prove that they are not. The first column is a group's constant."""
+    sketches = [
+        [tally.sketch[:, columns] for tally in fit.tallies if tally.sketch is not None] for fit in (small, large)
+    ]
+    if [len(each) for each in sketches] != [len(small.findings), len(large.findings)]:
         return True
     wanted, given = (np.hstack(each) for each in sketches)
     sizes = np.linalg.norm(given, axis=0)
@@ -240,25 +203,25 @@ def _columns_are_spanned(small: _Fit, large: _Fit) -> bool:
 
 
 def _doubts(small: _Fit, large: _Fit, df: int) -> Iterator[str]:
-    if small.mixing != large.mixing:
+    if small.structure.mixing != large.structure.mixing:
         yield (
             "the models differ in their mixing, and without the mixture its parameters are not defined. The p-value "
             "may be too small or too large. Choose by `bic_`, or with `compare`."
         )
-    if edges := _edges_tested(small, large):
+    if edges := _edges_tested(small.structure, large.structure):
         yield (
             f"`simple` puts a parameter on the boundary of its range ({', '.join(edges)}). The p-value is then too "
             "large: by a factor of about 2, if that is the only difference."
         )
-    elif any(_stopped_at_edge(final) for final in small.finals + large.finals):
+    elif any(each.at_limit for each in small.findings + large.findings):
         yield (
             "a fit stopped on the boundary of its range, at zero drift or zero offset, where a parameter is not free. "
             "Take the p-value as a rough guide. For zero drift, try both models with IGMLE(allow_cure=True), "
             "or as WeibullMLE."
         )
-    if small.link not in (None, "threshold") and large.link == "threshold":
-        yield f"regression={small.link!r} is nested in 'threshold' only if the covariates are indicators of groups."
-    if _chosen_by_lifetimes(small.route) or _chosen_by_lifetimes(large.route):
+    if (link := small.structure.link) not in (None, "threshold") and large.structure.link == "threshold":
+        yield f"regression={link!r} is nested in 'threshold' only if the covariates are indicators of groups."
+    if _chosen_by_lifetimes(small.model) or _chosen_by_lifetimes(large.model):
         yield (
             "a search or a supervised transformer chose the model by these same lifetimes, which the degrees of "
             "freedom do not count. Fix the choice beforehand, or use `compare`."
@@ -275,11 +238,11 @@ def _doubts(small: _Fit, large: _Fit, df: int) -> Iterator[str]:
         )
 
 
-def _edges_tested(small: _Fit, large: _Fit) -> list[str]:
+def _edges_tested(small: Structure, large: Structure) -> list[str]:
     """What `simple` fixes at an end of the range over which `full` estimates it."""
     freed = {name: value for name, value in small.held.items() if name not in large.held}
     edges = {
-        "zero drift": freed.get("mean") == math.inf and not getattr(large.first, "_allows_cure_", False),
+        "zero drift": freed.get("mean") == math.inf and not large.allows_cure,
         "offset=0": freed.get("offset") == 0,
         "no variation in drift": "random_drift" in freed,
         "no noise": "noise" in freed,
@@ -289,13 +252,7 @@ def _edges_tested(small: _Fit, large: _Fit) -> list[str]:
     return [name for name, tested in edges.items() if tested]
 
 
-def _stopped_at_edge(final: Any) -> bool:
-    drift_is_bounded = getattr(final, "mean", None) is None and not getattr(final, "_allows_cure_", False)
-    at_zero_drift = drift_is_bounded and np.isinf(getattr(final, "means_", getattr(final, "mean_", 1.0))).any()
-    return bool(at_zero_drift or (getattr(final, "offset", None) == "fit" and final.offset_ == 0))
-
-
-def _chosen_by_lifetimes(route: Route) -> bool:
+def _chosen_by_lifetimes(model: Any) -> bool:
     def supervised(step: Any) -> bool:
         parts = [step, *step.get_params().values()] if isinstance(step, BaseEstimator) else []
         parts = [part for part in parts if isinstance(part, BaseEstimator)]
@@ -304,7 +261,7 @@ def _chosen_by_lifetimes(route: Route) -> bool:
     return any(
         any(map(supervised, inner.transformers))
         or any(len(getattr(layer, "cv_results_", {}).get("params", ())) > 1 for layer in inner.outer)
-        for inner in route.routes()
+        for inner in (stop.route for stop in walk(model, enter=lambda _: True))
     )
 
 
@@ -315,7 +272,4 @@ def _excess(fit: _Fit) -> float:
 
 def _seen(fit: _Fit) -> list[float]:
     """In each group, the units that failed or whose wear the model used."""
-    seen = [final.n_events_ for final in fit.finals]
-    for group, tally in enumerate(fit.tallies):
-        seen[group] = max(seen[group] + tally.degradations * _uses_wear(fit.first), tally.read)
-    return seen
+    return [each.n_informative for each in fit.findings]

@@ -16,27 +16,24 @@ from sklearn_ig.exceptions import LifetimeDataError
 def standard_candidates(data: Lifetimes) -> tuple[dict[str, BaseEstimator], list[str]]:
     """The estimators that can use these rows, by name, and the names of those that cannot."""
     admit(data, LIFETIMES | Kind.CUTOFF, 'compare("standard")')
+    # Power of time would read the wear against a threshold that only the user knows. Where every row has a cutoff,
+    # units that never fail leave no trace.
+    has_wear = data.degradation is not None and not np.isnan(data.degradation).all()
     candidates = {
-        "inverse Gaussian": IGMLE(),
-        "inverse Gaussian with cure": IGMLE(allow_cure=True),
-        "power of time": WienerEMCensored(time_power="fit"),
-        "two components": IGMixture(n_components=2),
-        "uniform quality": IGMixture(mixing="uniform", vary="quality"),
-        "Weibull": WeibullMLE(),
-        "lognormal": LognormalMLE(),
-        "isotonic hazard": IsotonicHazard(),
+        "inverse Gaussian": (IGMLE(), True),
+        "inverse Gaussian with cure": (IGMLE(allow_cure=True), not data.cut_off.all()),
+        "power of time": (WienerEMCensored(time_power="fit"), not (has_wear or data._informative().interval.any())),
+        "two components": (IGMixture(n_components=2), True),
+        "uniform quality": (IGMixture(mixing="uniform", vary="quality"), True),
+        "Weibull": (WeibullMLE(), True),
+        "lognormal": (LognormalMLE(), True),
+        "isotonic hazard": (IsotonicHazard(), True),
     }
-    left_out = [name for name, model in candidates.items() if not _can_use(model, data)]
-    return {name: model for name, model in candidates.items() if name not in left_out}, left_out
+    usable = {name: model for name, (model, suits) in candidates.items() if suits and _takes(model, data)}
+    return usable, [name for name in candidates if name not in usable]
 
 
-def _can_use(model: BaseEstimator, data: Lifetimes) -> bool:
-    if isinstance(model, WienerEMCensored) and data.degradation is not None and not np.isnan(data.degradation).all():
-        return False  # it would read the wear against a threshold that only the user knows
-    if isinstance(model, WienerEMCensored) and data._informative().interval.any():
-        return False  # only a given power of time takes intervals
-    if isinstance(model, IGMLE) and model.allow_cure and data.cut_off.all():
-        return False  # units that never fail leave no trace in such records
+def _takes(model: BaseEstimator, data: Lifetimes) -> bool:
     try:
         admit(data, declared_by(model), type(model).__name__)
     except LifetimeDataError:

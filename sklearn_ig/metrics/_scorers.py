@@ -15,8 +15,8 @@ from sklearn_ig._empirical.concordance import CONCORDANCE_KINDS, concordance, or
 from sklearn_ig._empirical.kaplan_meier import kaplan_meier
 from sklearn_ig._numerics.arrays import as_numbers, as_parameter
 from sklearn_ig._typing import Array, Table, Target
+from sklearn_ig._uncertainty import on_grid
 from sklearn_ig._wrappers.route import Route, unwrap
-from sklearn_ig.base import _on_grid
 from sklearn_ig.exceptions import LifetimeDataError
 from sklearn_ig.metrics import _weighted
 
@@ -32,11 +32,11 @@ class _FromLaw:
         return order_of_lives(self.law, self.n_rows)
 
     def survival(self, times: Array) -> Array:
-        return _on_grid(self.law, "sf", times)
+        return on_grid(self.law, "sf", times)
 
     def survival_order(self, times: Array) -> Array:
         """The log still tells rows apart where survival has rounded to 1 or 0."""
-        return _on_grid(self.law, "logsf", times)
+        return on_grid(self.law, "logsf", times)
 
 
 class _FromSteps:

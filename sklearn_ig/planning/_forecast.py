@@ -11,27 +11,27 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sklearn_ig._data.pairing import warn_of_pairing
-from sklearn_ig._data.parameters import check_choice, check_number
+from sklearn_ig._data.parameters import check_cells, check_choice, check_number
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._data.record import refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._numerics.arrays import as_numbers
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
+from sklearn_ig._uncertainty import Uncertainty, levels_of
+from sklearn_ig._wrappers.known import undetermined
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
+from sklearn_ig._wrappers.walk import ends, repeat_fit_warnings
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, _collect_warnings, _warn
+from sklearn_ig.planning import _draws
 from sklearn_ig.planning._counts import ACCURACY, Block, Counts, count_laws
-from sklearn_ig.planning._draws import Draws, sources_of
-from sklearn_ig.planning._rows import distinct_rows, undetermined
+from sklearn_ig.planning._rows import distinct_rows
 
 # Probabilities that are held at once.
 _CELLS = 16_000_000
 # Doubles hold whole numbers exactly only so far.
 _MOST_UNITS = 1e15
-# With fewer failures than these, a bootstrap's bounds hold less often than they say. Its upper bound does not.
-_FEW_FAILURES = {"lower": 30, "both": 10, "upper": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,25 +122,30 @@ def forecast_failures(
     unknown = np.zeros(1, dtype=bool) if inputs is None else undetermined(model, X)
     fleet = _read_fleet(inputs, law, getattr(X, "index", None), unknown, age=age, count=count, limit=limit)
     law = law._take(fleet.rows)
+    check_cells(len(fleet.rows), len(horizons), "The forecast")
     chances = law.residual(fleet.age).cdf(fleet.spans(horizons))
 
     unknown = fleet.unknown
-    draws = None if predictor is None else Draws(predictor)
-    if draws is not None:
-        _warn_of_coverage(draws, outside, side)
+    uncertainty = None if predictor is None else predictor._uncertainty()
+    repeat_fit_warnings(model)
+    if uncertainty is not None:
+        uncertainty.check_draws(levels_of(confidence, side))
     if unknown.any():
         _warn(
             f"The training data say nothing about {fleet.count[unknown].sum():,.0f} of these units (first: position "
             f"{fleet.rows[unknown][0]} of X), so the bounds allow for none of them failing, and for all.",
             ExtrapolationWarning,
         )
-    if draws is not None and any(draws.counts) and not unknown.all():
-        laws = _laws_with_draws(draws, inputs, fleet.take(~unknown), horizons)
+    if uncertainty is not None and uncertainty.n_draws and not unknown.all():
+        laws = _laws_with_draws(uncertainty, inputs, fleet.take(~unknown), horizons)
     else:
         laws = count_laws(lambda: [(chances[:, None, ~unknown], fleet.count[~unknown])])
     exposed = horizons > 0
     lower = np.array([0 if side == "upper" else each.ppf(outside) for each in laws])
     upper = np.array([fleet.count[~unknown].sum() if side == "lower" else each.ppf(1 - outside) for each in laws])
+    if any(stop.model._findings_.n_informative == 0 for stop in ends(model)):
+        # A test in which nothing failed sets no limit on how long units last.
+        lower = np.minimum(lower, np.ceil(chances @ fleet.count))
     upper = (upper + fleet.count[unknown].sum()) * exposed
     columns = {"expected": chances @ fleet.count, "lower": lower.astype(np.int64), "upper": upper.astype(np.int64)}
     return pd.DataFrame(columns, index=pd.Index(horizons, name="horizon"))
@@ -215,13 +220,14 @@ def _rows_of(X: Any, rows: Array) -> Any:
     return None if X is None else take_rows(X, rows if count_rows(X) > 1 else np.zeros_like(rows))
 
 
-def _laws_with_draws(draws: Draws, X: Any, fleet: _Fleet, horizons: Array) -> list[Counts]:
-    step = max(1, _CELLS // (max(draws.counts) * (len(horizons) + 3)))
+def _laws_with_draws(uncertainty: Uncertainty, X: Any, fleet: _Fleet, horizons: Array) -> list[Counts]:
+    step = max(1, _CELLS // (uncertainty.n_draws * (len(horizons) + 3)))
 
     def blocks() -> Iterator[Block]:
         for start in range(0, len(fleet.rows), step):
             part = fleet.take(slice(start, start + step))
-            yield draws.chances(_rows_of(X, part.rows), part.age, part.age + part.spans(horizons)), part.count
+            draws = uncertainty.draws(_rows_of(X, part.rows))
+            yield _draws.chances(draws, part.age, part.age + part.spans(horizons)), part.count
 
     with _collect_warnings() as caught:
         held: Iterable[Block] = list(blocks()) if len(fleet.rows) <= step else []
@@ -230,35 +236,3 @@ def _laws_with_draws(draws: Draws, X: Any, fleet: _Fleet, horizons: Array) -> li
     for message in dict.fromkeys(message for category, message in caught if category is CoverageWarning):
         _warn(message, CoverageWarning)
     return laws
-
-
-def _warn_of_coverage(draws: Draws, outside: float, side: str) -> None:
-    needed = math.ceil(1 / min(outside, 1 - outside) - 1 - 1e-9)
-    if not all(draws.counts):
-        _warn(
-            "These bounds allow for chance alone, and take the fitted parameters as exact. In trials on large fleets "
-            "with few failures, 95% bounds of this kind held only 55% to 85% of the time. For bounds that allow for "
-            "the fit's uncertainty, forecast from `Bootstrapped(model)`.",
-            CoverageWarning,
-        )
-    elif min(draws.counts) < needed:
-        _warn(
-            f"{min(draws.counts)} draws of the parameters are too few for this confidence, so the bounds run narrow. "
-            f"Use Bootstrapped with n_resamples of at least {needed}.",
-            CoverageWarning,
-        )
-    resampled = [source for source in sources_of(draws.model) if isinstance(source, Bootstrapped)]
-    seen = [sum(map(_informative_units, unwrap(source).finals)) for source in resampled]
-    if seen and sum(seen) < _FEW_FAILURES[side]:
-        _warn(
-            f"From only {sum(seen):g} failures, the bootstrap's lower bound holds less often than it says: 85% to 93% "
-            "of the time for 95%. Its upper bound (side='upper') holds. For a lower one, use a Bayes estimator with "
-            "prior_location='vague'.",
-            CoverageWarning,
-        )
-
-
-def _informative_units(final: Any) -> float:
-    """Those that failed, or whose wear the model used."""
-    read = final._tally_.read if hasattr(final, "_tally_") else 0
-    return max(getattr(final, "_n_informative", getattr(final, "n_events_", np.inf)), read)

@@ -80,18 +80,22 @@ def optimal_replacement(
     never = Replacement(age=np.inf, cost_rate=without, cost_rate_without=without)
     if failure_cost == planned_cost:
         return never
-    ages = _local_minima(law, planned_cost / (failure_cost - planned_cost))
+    # Where the mean is infinite, a minimum is only mentioned in the warning.
+    ages = _local_minima(law, planned_cost / (failure_cost - planned_cost), rough=without == 0)
     ages = ages[ages < last_age]
-    if ages.size == 0:
-        return never
-    rates = (planned_cost + (failure_cost - planned_cost) * law.cdf(ages)) / law.restricted_mean(ages)
-    best = Replacement(age=float(ages[rates.argmin()]), cost_rate=float(rates.min()), cost_rate_without=without)
+    best = never
+    if ages.size:
+        rates = (planned_cost + (failure_cost - planned_cost) * law.cdf(ages)) / law.restricted_mean(ages)
+        best = Replacement(age=float(ages[rates.argmin()]), cost_rate=float(rates.min()), cost_rate_without=without)
     if without == 0:
+        short_of_it = (
+            f" Short of it, the best age is {best.age:.6g}, at {best.cost_rate:.4g} a unit of time. Use that age if "
+            "the tail is only a feature of the model, as it is for IGMLPD and the Bayes estimators."
+        )
         _warn(
             "This law's mean life is infinite, so running to failure costs nothing in the very long run, and the "
-            f"answer is never to replace. That rests on the far tail alone. Short of it, the best age is {best.age:.6g}"
-            f", at {best.cost_rate:.4g} a unit of time. Use that age if the tail is only a feature of the model, "
-            "as it is for IGMLPD and the Bayes estimators.",
+            "answer is never to replace. That rests on the far tail alone."
+            + (short_of_it if ages.size else " Short of it, no age does better than a later one."),
             ExtrapolationWarning,
         )
     return best if best.cost_rate < without * (1 - _LEAST_SAVING) else never
@@ -110,7 +114,7 @@ def _last_age_that_counts(law: LifetimeDistribution) -> float:
     return age
 
 
-def _local_minima(law: LifetimeDistribution, ratio: float) -> Array:
+def _local_minima(law: LifetimeDistribution, ratio: float, rough: bool) -> Array:
     """The ages at which the cost turns upwards; `ratio` is the planned cost over what a failure adds.
 
     With the hazard h and the mean life M up to an age, the cost's slope has the sign of h·M − ratio − F.
@@ -120,7 +124,7 @@ def _local_minima(law: LifetimeDistribution, ratio: float) -> Array:
         return np.tanh(law._quiet_hazard(age) * law.restricted_mean(age) / (ratio + law.cdf(age)) - 1)
 
     # The smaller the ratio, the fewer units have failed by the best age.
-    ages = candidate_ages(law, min(np.log(ratio) - 10, -20.0))
+    ages = candidate_ages(law, min(np.log(ratio) - 10, -20.0), rough=rough)
     ages = np.unique(np.concatenate([ages, law._steps * (1 + 1e-12)]))
     ages = ages[ages > 0]
     # M is at most the age itself, which rules out most of a long tail without an integral.

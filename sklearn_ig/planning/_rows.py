@@ -1,47 +1,12 @@
-"""Rows of X on their way through a model's groups and wrappers."""
+"""Rows of X that are alike."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sklearn_ig._data.reader import count_rows
 from sklearn_ig._typing import Array, Table
-from sklearn_ig._wrappers.known import known_parts
-from sklearn_ig._wrappers.meta import SameModel
-from sklearn_ig._wrappers.per_group import PerGroup
-from sklearn_ig._wrappers.route import unwrap
-
-
-class Share(NamedTuple):
-    """The `rows` that one `predictor` answers for, and their `X` as it receives it."""
-
-    predictor: Any
-    X: Any
-    rows: Array
-
-
-def shares(model: Any, X: Table | None, *, to_the_end: bool = False) -> Iterator[Share]:
-    """Split the rows among the groups' models. `to_the_end` also goes inside Profiled and Bootstrapped."""
-    predictor, X = unwrap(model).reach(X)
-    if isinstance(predictor, PerGroup):
-        for inner, part, rows in predictor._assign(X):
-            for share in shares(inner, part, to_the_end=to_the_end):
-                yield share._replace(rows=rows if part is None else rows[share.rows])
-    elif to_the_end and isinstance(predictor, SameModel):
-        yield from shares(predictor.estimator_, X, to_the_end=True)
-    else:
-        yield Share(predictor=predictor, X=X, rows=np.arange(1 if X is None else count_rows(X)))
-
-
-def undetermined(model: Any, X: Table) -> Array:
-    """The rows of which the training data say nothing: by their values, or by a level that is new."""
-    unknown = np.ones(count_rows(X), dtype=bool)
-    for part in known_parts(model, X, np.arange(len(unknown))):
-        unknown[part.rows] = False
-    return unknown
 
 
 def distinct_rows(X: Table | None, *columns: Array) -> tuple[Array, Array]:

@@ -1,26 +1,38 @@
 """What the displays share: axes, arguments, bands, and curves under late entry."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_ig._data.kinds import LIFETIMES
-from sklearn_ig._data.reader import read_outcomes
+from sklearn_ig._data.parameters import check_number
+from sklearn_ig._data.reader import count_rows, read_outcomes
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.kaplan_meier import StepCurve
 from sklearn_ig._empirical.turnbull import empirical_curve
 from sklearn_ig._numerics.arrays import as_parameter
 from sklearn_ig._typing import Array, Table, Target
+from sklearn_ig._uncertainty import levels_of, on_grid
 from sklearn_ig._wrappers.route import unwrap
-from sklearn_ig.base import _on_grid
+from sklearn_ig._wrappers.uncertainty import uncertainty_of
+from sklearn_ig._wrappers.walk import fit_warnings
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.exceptions import CoverageWarning, LifetimeDataError, _collect_warnings, _warn
+from sklearn_ig.exceptions import CoverageWarning, LifetimeDataError, _collect_warnings, _warn_again
 from sklearn_ig.pipeline import predict_distribution
 
 # More rows than this are drawn as their population's one curve.
 MAX_CURVES = 8
 _MAX_RESTARTS, _POPULATION_STEPS = 20, 200
+_CAUTIONS = {
+    "ConvergenceWarning": "found no single maximum",
+    "MisfitWarning": "is far from its data",
+    "InfiniteMeanWarning": "stopped at zero drift",
+    "PartialFitWarning": "left out some groups or resamples",
+    "ExtrapolationWarning": "goes beyond its data",
+    "CoverageWarning": "is less sure than it says",
+    "UserWarning": "gave a warning",
+}
 
 
 class Display:
@@ -42,6 +54,17 @@ class Display:
             raise ValueError("sample_weight weighs the rows of y, so it needs y.")
         X = X if has_covariates else None
         return X, data, predict_distribution(estimator, X)
+
+    def _with_caution(self, *models: Any) -> Self:
+        """Write on the plot that a fit gave a warning, since a picture travels without it."""
+        kinds = {category.__name__ for model in models for _, caught in fit_warnings(model) for category, _ in caught}
+        self.caution_ = None
+        if said := [words for name, words in _CAUTIONS.items() if name in kinds]:
+            text = f"Caution: {'the' if len(models) == 1 else 'a'} fit {' and '.join(said[:2])}."
+            self.caution_ = self.ax_.annotate(
+                text, (1, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", ha="right", size="x-small"
+            )
+        return self
 
     def _use_axes(self, ax: Any, xlabel: str, ylabel: str) -> Any:
         if ax is None:
@@ -128,15 +151,15 @@ def choose_times(times: ArrayLike | None, data: Lifetimes | None, law: LifetimeD
 def survival_from(law: LifetimeDistribution, start: float, times: Array) -> Array:
     """Each row's survival, given that it works at `start`; NaN before that."""
     if start == 0:
-        return np.atleast_2d(_on_grid(law, "sf", times))
-    logs = np.atleast_2d(_on_grid(law, "logsf", np.append(start, times)))
+        return np.atleast_2d(on_grid(law, "sf", times))
+    logs = np.atleast_2d(on_grid(law, "logsf", np.append(start, times)))
     with np.errstate(all="ignore"):
         return np.where(times >= start, np.exp(logs[:, 1:] - logs[:, :1]), np.nan)
 
 
 def log_at_risk(law: LifetimeDistribution, data: Lifetimes | None, times: Array) -> Array:
     """For each row and time, the log of the weight that the model expects to have entered and to be working."""
-    logs = np.atleast_2d(_on_grid(law, "logsf", times))
+    logs = np.atleast_2d(on_grid(law, "logsf", times))
     if data is None:
         return logs
     with np.errstate(all="ignore"):
@@ -167,12 +190,14 @@ class Band(NamedTuple):
 
 def find_band(estimator: Any, X: Table | None, start: float, times: Array, confidence: float | None) -> Band | None:
     """The model's pointwise band, if it has one. One that is known to be weak is labelled so, and does not warn."""
-    predictor, reached = unwrap(estimator).reach(X)
-    if confidence is None or not hasattr(predictor, "predict_interval"):
+    uncertainty = uncertainty_of(estimator)
+    if confidence is None or "survival" not in uncertainty.quantities:
         return None
+    check_number(confidence, "confidence", 0, 1)
     with _collect_warnings() as caught:
         at = np.append(start, times) if start > 0 else times
-        lower, upper = (np.atleast_2d(each) for each in predictor.predict_interval(reached, at, confidence=confidence))
+        shape = (2, 1 if X is None else count_rows(X), len(at))
+        lower, upper = np.broadcast_to(uncertainty.bounds(X, at, "survival", levels_of(confidence)), shape)
     label = f"{100 * confidence:g}% band"
     if start > 0:
         # Survival from `start` is a ratio, and the worst pair of bounds on its two parts bounds it.
@@ -180,9 +205,7 @@ def find_band(estimator: Any, X: Table | None, start: float, times: Array, confi
             ratios = np.fmax(lower[:, 1:] / upper[:, :1], 0.0), np.fmin(upper[:, 1:] / lower[:, :1], 1.0)
         lower, upper = (np.where(times > start, each, np.where(times == start, 1.0, np.nan)) for each in ratios)
         label += ", widened for late entry"
-    for category, message in dict.fromkeys(caught):
-        if category is not CoverageWarning:
-            _warn(message, category)
+    _warn_again(caught, but=CoverageWarning)
     return Band(
         lower=lower, upper=upper, label=label + " (weak: may be too narrow)" * (CoverageWarning in dict(caught))
     )

@@ -10,8 +10,8 @@ from sklearn_ig._data.kinds import LIFETIMES, Kind
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.kaplan_meier import StepCurve
 from sklearn_ig._typing import Array, Table, Target
+from sklearn_ig._uncertainty import on_grid
 from sklearn_ig._wrappers.rows import take_rows
-from sklearn_ig.base import _on_grid
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.plotting._common import (
     MAX_CURVES,
@@ -119,7 +119,7 @@ class SurvivalDisplay(Display):
             display.band, display.band_name = (band.lower, band.upper), band.label
         if curve is not None and seen is not None:
             display._add_observed(curve, curve.last_known(seen))
-        return display.plot(ax, **line_options)
+        return display.plot(ax, **line_options)._with_caution(estimator)
 
     def _add_observed(self, curve: StepCurve, last: float) -> None:
         if curve.starts is None:
@@ -193,19 +193,20 @@ class HazardDisplay(Display):
         *,
         times: ArrayLike | None = None,
         ax: Any = None,
+        sample_weight: ArrayLike | None = None,
         name: str | None = None,
         **line_options: Any,
     ) -> Self:
         """Plot a fitted estimator, pipeline or search; or a list or dict of them.
 
         Up to 8 rows of `X` get a curve each; more get the hazard of their whole population, in which
-        a row counts from its entry. `y` gives those entries and the range of `times`. By default a
+        a row counts from its entry, by its weight. `y` gives those entries and the range of `times`. By default a
         curve ends where the training data stop supporting it.
         """
         display = cls(times=[], hazards=[], names=[], stepped=[])
         span = None
         for label, model in named_models(estimator, name):
-            rows, data, law = cls._read(model, X, y, None)
+            rows, data, law = cls._read(model, X, y, sample_weight)
             ages = span = choose_times(times, data, law, first_entry(data)) if span is None else span
             rows, law = _without_repeats(rows, law)
             stepped, crowded = law._steps.size > 0, np.prod(law._batch_shape) > MAX_CURVES
@@ -214,7 +215,7 @@ class HazardDisplay(Display):
                 ages = np.unique(np.concatenate([span if crowded else span[[0, -1]], inside]))
             # A step's own value is found just after its start, whichever step owns the edge.
             at = np.nextafter(ages, np.inf) if stepped else ages
-            hazards = np.atleast_2d(_on_grid(law, "_quiet_hazard" if times is None else "hazard", at))
+            hazards = np.atleast_2d(on_grid(law, "_quiet_hazard" if times is None else "hazard", at))
             supported = np.reshape(law._supported_age() if times is None else np.inf, (-1, 1))
             if crowded:
                 display.names.append(f"{label}, population of {len(hazards)} rows")
@@ -225,7 +226,7 @@ class HazardDisplay(Display):
             display.times += [ages] * len(hazards)
             display.hazards += list(hazards)
             display.stepped += [stepped] * len(hazards)
-        return display.plot(ax, **line_options)
+        return display.plot(ax, **line_options)._with_caution(*(model for _, model in named_models(estimator, name)))
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``."""

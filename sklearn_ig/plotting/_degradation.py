@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from sklearn_ig._data.kinds import EVERY_KIND
+from sklearn_ig._data.pairing import as_checked
 from sklearn_ig._data.parameters import check_number
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
@@ -16,9 +16,10 @@ from sklearn_ig._numerics.arrays import as_parameter
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
-from sklearn_ig.exceptions import CoverageWarning, _collect_warnings, _warn
+from sklearn_ig._wrappers.walk import ends
+from sklearn_ig.exceptions import CoverageWarning, _collect_warnings, _warn_again
 from sklearn_ig.plotting._common import Display
-from sklearn_ig.plotting._labels import as_text
+from sklearn_ig.plotting._labels import as_text, name_of
 
 # Rows of X with more distinct lives than this get one band, that of the middle one.
 _MAX_BANDS = 8
@@ -108,7 +109,7 @@ class DegradationDisplay(Display):
         route = unwrap(estimator)
         predictor = route.reach()[0]
         if not hasattr(predictor, "predict_degradation"):
-            raise ValueError(f"DegradationDisplay needs WienerPaths or IGProcess; got {type(route.final).__name__}.")
+            raise ValueError(f"DegradationDisplay needs WienerPaths or IGProcess; got {name_of(estimator)}.")
         check_number(confidence, "confidence", 0, 1)
         if not predictor._has_covariates():
             X, y = None, X if y is None else y
@@ -120,7 +121,7 @@ class DegradationDisplay(Display):
         paths, reached = _paths_of(data), route.reach(X)[1]
         lives = np.atleast_1d(predictor.predict(reached))
         ages = _choose_times(times, paths, lives)
-        rows, groups, labels = _representatives(lives, X, name or type(route.final).__name__)
+        rows, groups, labels = _representatives(lives, X, name or name_of(estimator))
         bands = [
             _forecast(predictor, _row(reached, row), None, ages, [confidence], f"{label}, new unit")
             for row, label in zip(rows, labels, strict=True)
@@ -131,18 +132,23 @@ class DegradationDisplay(Display):
             fan_path = paths[row][paths[row][:, 0] <= _checked_age(until)]
             seen = fan_path[:, 0].max(initial=0.0)
             known = pd.DataFrame({"reading_times": [fan_path[:, 0]], "readings": [fan_path[:, 1]]}, index=[unit])
+            known = as_checked(known)
             label, levels = f"Unit {unit}, forecast from age {seen:g}", sorted({_FAN_CORE, confidence})
             fan = _forecast(predictor, _row(reached, row), known, np.append(seen, ages[ages > seen]), levels, label)
-        thresholds = sorted({_threshold_of(final, confidence) for final in route.finals})
-        return cls(
-            paths=paths,
-            bands=bands,
-            thresholds=thresholds,
-            groups=groups if paths and len(bands) > 1 else None,
-            fan=fan,
-            fan_path=fan_path,
-            failures=_failures(data, paths, thresholds),
-        ).plot(ax, **line_options)
+        thresholds = sorted({stop.route.predictor._threshold(confidence) for stop in ends(estimator)})
+        return (
+            cls(
+                paths=paths,
+                bands=bands,
+                thresholds=thresholds,
+                groups=groups if paths and len(bands) > 1 else None,
+                fan=fan,
+                fan_path=fan_path,
+                failures=_failures(data, paths, thresholds),
+            )
+            .plot(ax, **line_options)
+            ._with_caution(estimator)
+        )
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``, for the bands' means."""
@@ -201,9 +207,7 @@ def _forecast(
         found = [
             np.reshape(predictor.predict_degradation(X, times, paths=paths, confidence=c), (3, -1)) for c in levels
         ]
-    for category, message in dict.fromkeys(caught):
-        if category is not CoverageWarning:
-            _warn(message, category)
+    _warn_again(caught, but=CoverageWarning)
     label += ": " + " and ".join(f"{100 * level:g}%" for level in levels)
     label += " (weak: may be too narrow)" * (CoverageWarning in dict(caught))
     return Forecast(label=label, times=times, mean=found[0][0], limits=[(each[1], each[2]) for each in found])
@@ -254,13 +258,6 @@ def _position(data: Lifetimes, unit: Hashable) -> int:
 def _checked_age(until: float | None) -> float:
     check_number(until, "until", 0, closed="left", optional=True)
     return np.inf if until is None else until
-
-
-def _threshold_of(model: Any, confidence: float) -> tuple[float, float, float]:
-    fit = model._paths_
-    mean = fit.process.sign * fit.values["threshold"]
-    margin = float(ndtri(0.5 + confidence / 2) * np.sqrt(fit.values["threshold_var"]))
-    return mean, mean - margin, mean + margin
 
 
 def _failures(data: Lifetimes | None, paths: list[Array], thresholds: list[tuple[float, float, float]]) -> Array | None:

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from sklearn_ig._data.tables import as_pandas
+from sklearn_ig._questions import Division
 from sklearn_ig._typing import Table
-from sklearn_ig._wrappers.per_group import PerGroup
-from sklearn_ig._wrappers.route import unwrap
+from sklearn_ig._wrappers.walk import final_of, walk
 
 # A legend has room for the values of this many columns.
 _MAX_COLUMNS = 3
@@ -23,7 +23,7 @@ def as_text(label: object) -> str:
 
 
 def name_of(estimator: Any) -> str:
-    return type(unwrap(estimator).final).__name__
+    return type(final_of(estimator)).__name__
 
 
 def named_models(estimator: Any, name: str | None) -> list[tuple[str, Any]]:
@@ -34,7 +34,7 @@ def named_models(estimator: Any, name: str | None) -> list[tuple[str, Any]]:
         models = list(estimator) if isinstance(estimator, list | tuple) else [estimator]
         names = [name or name_of(model) for model in models]
         pairs = [
-            (" ".join(repr(unwrap(model).final).split()) if not name and names.count(own) > 1 else own, model)
+            (" ".join(repr(final_of(model)).split()) if not name and names.count(own) > 1 else own, model)
             for own, model in zip(names, models, strict=True)
         ]
     if not pairs:
@@ -62,12 +62,14 @@ def find_column(frame: pd.DataFrame, by: Hashable) -> int:
 
 def group_column(estimator: Any, frame: pd.DataFrame) -> int | None:
     """The column by which a PerGroup in the model tells its groups, if the user's own table has it."""
-    route = unwrap(estimator)
-    if (grouped := route.find(PerGroup)) is None:
-        return None
-    moved = any(each.transformers for each in route.routes() if each.find(PerGroup) is grouped)
-    found = grouped.by in list(frame.columns) if isinstance(grouped.by, str) else not moved
-    return find_column(frame, grouped.by) if found else None
+    moved = False
+    for stop in walk(estimator):
+        moved |= bool(stop.route.transformers)
+        if stop.model._division is Division.SPLIT:
+            by = stop.route.predictor.by
+            found = by in list(frame.columns) if isinstance(by, str) else not moved
+            return find_column(frame, by) if found else None
+    return None
 
 
 def describe(frame: pd.DataFrame, columns: list[int]) -> list[str]:

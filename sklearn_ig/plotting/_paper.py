@@ -130,7 +130,11 @@ class ProbabilityPaperDisplay(Display):
             for group in (groups if rows is not None or read[first][0] is None else [_group("", None, True, data)])
         ]
         points = [group.points for group in groups if group.points is not None]
-        return cls(lines=lines, points=points, paper=paper).plot(ax, **line_options)
+        return (
+            cls(lines=lines, points=points, paper=paper)
+            .plot(ax, **line_options)
+            ._with_caution(*(model for _, model in models))
+        )
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``."""

@@ -54,7 +54,7 @@ def assert_fit_is_paired(table):
     expected = IGMLE().fit(local[FEATURES], local[TARGET], local["count"])
     assert_allclose(model.coef_, expected.coef_, atol=1e-6)
     assert model.log_likelihood_ == pytest.approx(expected.log_likelihood_, rel=1e-10)
-    assert model._tally_.same_rows(expected._tally_)
+    assert model._findings_.rows.same_rows(expected._findings_.rows)
 
 
 @pytest.mark.parametrize("step", STEPS)

@@ -15,9 +15,10 @@ from sklearn_ig._data.kinds import EVERY_KIND, KINDS, LIFETIMES, Kind, admit
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.tally import Tally
 from sklearn_ig._data.targets.lifetimes import as_table, read_target
+from sklearn_ig._wrappers.cloning import clone_for
 from sklearn_ig.base import BaseLifetimeEstimator, LifetimePredictionMixin, Lifetimes
 from sklearn_ig.distributions import InverseGaussian
-from sklearn_ig.exceptions import LifetimeDataError, _internal_refit
+from sklearn_ig.exceptions import LifetimeDataError
 
 NAN = np.nan
 LIVES = make_lifetimes(
@@ -179,6 +180,5 @@ def test_tallies_of_groups_add_up_to_the_whole(n_rows):
 
 def test_a_fit_keeps_its_tally_unless_it_is_a_refit():
     model = Released().fit([2.0, 3, 9], sample_weight=[1, 2, 0])
-    assert (model._tally_.exact, model._tally_.oldest) == (3, 3)
-    with _internal_refit():
-        assert not hasattr(model.fit([2.0, 3]), "_tally_")
+    assert (model._findings_.rows.exact, model._findings_.rows.oldest) == (3, 3)
+    assert clone_for(model, is_refit=True).fit([2.0, 3])._findings_.rows is None

@@ -17,9 +17,10 @@ from sklearn_ig._data.kinds import EVERY_KIND
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._empirical.misfit import Misfit, measure_misfit, measure_misfits
 from sklearn_ig._empirical.residuals import residuals_of
+from sklearn_ig._wrappers.cloning import clone_for
 from sklearn_ig.datasets import load_fans, load_repair_times
 from sklearn_ig.distributions import InverseGaussian, Weibull
-from sklearn_ig.exceptions import MisfitWarning, _collect_warnings, _internal_refit
+from sklearn_ig.exceptions import MisfitWarning, _collect_warnings
 from tests.empirical.samples import FLEET, FLEET_COUNTS, warranty
 from tests.support import columns, field_study
 
@@ -67,7 +68,7 @@ def test_the_figures_of_an_independent_trial():
         (load_repair_times().target, None, 1.26),
     ]:
         with _collect_warnings() as caught:
-            assert IGMLE().fit(y, sample_weight=counts)._misfit_["z"] == pytest.approx(z, abs=0.005)
+            assert IGMLE().fit(y, sample_weight=counts)._findings_.misfit["z"] == pytest.approx(z, abs=0.005)
         assert (MisfitWarning in dict(caught)) == (z > 3.5)
 
 
@@ -109,7 +110,7 @@ def test_the_fleet_warns_with_both_figures(model):
     text = message(model, FLEET, sample_weight=FLEET_COUNTS)
     assert "The model says that 46% fail by age 20,000, and the data say 0.5%." in text
     assert 'compare("standard", y, sample_weight=w)' in text and "tied" not in text
-    assert Misfit(**model._misfit_).describe() in text
+    assert Misfit(**model._findings_.misfit).describe() in text
 
 
 @pytest.mark.parametrize("allow_cure", [False, True])
@@ -118,7 +119,7 @@ def test_the_warranty_returns_warn(allow_cure):
     text = message(IGMLE(allow_cure=allow_cure), y)
     age, percent = re.search(r"by age ([\d.]+), and the data say ([\d.]+)%", text).groups()
     assert float(percent) == pytest.approx(100 * (y["time"] <= float(age)).mean(), rel=0.05)
-    assert not Misfit(**WeibullMLE().fit(y)._misfit_).far
+    assert not Misfit(**WeibullMLE().fit(y)._findings_.misfit).far
 
 
 def test_dask_gives_the_same_warning():
@@ -159,7 +160,7 @@ def test_a_cutoff_is_allowed_for():
 def test_fitted_steps_do_not_warn_of_their_own_edges():
     life = np.random.default_rng(0).weibull(2, 200)
     for options in ({}, {"boundary": "exact"}, {"trend": "unimodal"}, {"trend": "bathtub", "boundary": "exact"}):
-        assert IsotonicHazard(**options).fit(life)._misfit_["z"] < 3
+        assert IsotonicHazard(**options).fit(life)._findings_.misfit["z"] < 3
     assert "far from" in message(IsotonicHazard(trend="increasing"), life**5)
 
 
@@ -173,8 +174,7 @@ def test_a_million_rows_forgive_a_small_gap():
 
 
 def test_internal_refits_skip_it():
-    with _internal_refit():
-        assert not hasattr(IGMLE().fit(FLEET, sample_weight=FLEET_COUNTS), "_misfit_")
+    assert clone_for(IGMLE(), is_refit=True).fit(FLEET, sample_weight=FLEET_COUNTS)._findings_.misfit is None
 
 
 def test_true_models_seldom_warn():

@@ -161,7 +161,7 @@ def test_an_unfitted_model_is_refused():
     [
         ((IGMLE(), "b"), (IGMLE(), "ac"), "cannot express"),
         ((IGMLE(), "b"), (PerGroup(IGMLE(), "stress"), ["stress"]), "cannot express"),
-        ((WeibullMLE(), ""), (IGMLE(), "a"), "one is WeibullMLE"),
+        ((WeibullMLE(), ""), (IGMLE(), "a"), "one is Weibull"),
         ((IGMLE(), ""), (IGMLE(shape=30), "ab"), "fixes shape at 30"),
         ((IGMLE(regression="mean"), "b"), (IGMLE(), "ab"), "regression='mean'"),
         ((IGMixture(vary="drift", n_init=1), ""), (IGMLE(), "abc"), "mixing"),
@@ -219,6 +219,6 @@ def test_weights_that_are_no_counts_and_old_models_warn():
     with pytest.warns(CoverageWarning, match="not counts"):
         likelihood_ratio_test(fit(IGMLE(), sample_weight=weight), fit(IGMLE(), "a", sample_weight=weight))
     old = fit(IGMLE())
-    del old._tally_
+    old._note(rows=None)
     with pytest.warns(CoverageWarning, match="no record of its rows"):
         likelihood_ratio_test(old, fit(IGMLE(), "a"))

@@ -96,15 +96,6 @@ def test_a_pickle_holds_nothing_of_pandas_or_scipy(models):
         assert not {word for word in words if word.startswith(("pandas", "scipy", "sklearn."))}, name
 
 
-def test_public_classes_are_saved_under_their_public_names():
-    for value, module in [
-        (ig.IGMLE(), "sklearn_ig"),
-        (ig.Profiled(None), "sklearn_ig"),
-        (ig.distributions.InverseGaussian(1, 2), "sklearn_ig.distributions"),
-    ]:
-        assert f"c{module}\n{type(value).__name__}\n".encode() in pickle.dumps(value, protocol=2)
-
-
 def test_an_older_format_is_migrated_and_a_newer_one_refused(monkeypatch):
     saved, now = pickle.dumps(ig.IGMLE().fit([2, 3, 7])), _pickling.FORMAT_VERSION
     with monkeypatch.context() as later:

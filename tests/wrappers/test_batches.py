@@ -89,8 +89,10 @@ def test_groups(estimator, covariates, alone):
     for label, model in found.estimators_.items():
         assert type(model) is type(estimator)
         assert_same_fits(model, expected.estimators_[label])
-        assert model._tally_.same_rows(expected.estimators_[label]._tally_)
-        assert model._misfit_["z"] == pytest.approx(expected.estimators_[label]._misfit_["z"], abs=1e-4)
+        assert model._findings_.rows.same_rows(expected.estimators_[label]._findings_.rows)
+        assert model._findings_.misfit["z"] == pytest.approx(
+            expected.estimators_[label]._findings_.misfit["z"], abs=1e-4
+        )
     assert_allclose(found.predict(table), expected.predict(table), rtol=1e-7)
 
 

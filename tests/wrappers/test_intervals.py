@@ -182,7 +182,7 @@ def test_one_method_everywhere(estimator, covariates):
         assert_allclose(
             model.predict_interval(*rows, at, quantity=quantity, side="upper"), [np.zeros_like(upper), upper], rtol=1e-7
         )
-    for options in ({"quantity": "mean"}, {"confidence": 95}, {"side": "left"}):
+    for options in ({"quantity": "mode"}, {"confidence": 95}, {"side": "left"}):
         with pytest.raises(ValueError, match=next(iter(options))):
             model.predict_interval(*rows, 1, **options)
 

@@ -21,7 +21,7 @@ from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import column_names, is_dask, is_dask_table
 from sklearn_ig._typing import Array, Table, Target, Values
-from sklearn_ig.exceptions import LifetimeDataError, _collect_warnings, _warn
+from sklearn_ig.exceptions import Caught, LifetimeDataError, _collect_warnings, _warn
 
 __all__ = [
     "DaskChunks",
@@ -174,7 +174,7 @@ class _Visit:
     def __init__(self, function: Callable[..., Any], names: tuple[str, ...], *, by_label: bool, alone: bool) -> None:
         self.function, self.names, self.by_label, self.alone = function, names, by_label, alone
 
-    def __call__(self, number: int, parts: tuple[Any, ...]) -> tuple[Any, list[tuple[type[Warning], str]]] | None:
+    def __call__(self, number: int, parts: tuple[Any, ...]) -> tuple[Any, Caught] | None:
         given = dict(zip(self.names, parts, strict=True))
         weight = given.get("sample_weight")
         try:

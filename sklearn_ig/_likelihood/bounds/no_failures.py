@@ -17,6 +17,7 @@ from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._likelihood.table import Parameter, ParameterTable
 from sklearn_ig._numerics.jets import Variables
 from sklearn_ig._typing import Array
+from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import _warn
 
 
@@ -75,6 +76,12 @@ class ClassicalBounds:
 
     def warn(self) -> None:
         """These bounds are exact."""
+
+    def laws(self, chances: Array) -> LifetimeDistribution:
+        """For each chance, in a column, the distribution under which all would have survived with that chance."""
+        with np.errstate(all="ignore"):
+            sharpness, position = np.array([self._shortest_lived(chance) for chance in chances]).T[..., None]
+        return self.fit.family.law(sharpness, position, self.fit.unit)
 
     def _shortest_lived(self, chance: float) -> Array:
         """The θ at which all would have survived with this chance."""

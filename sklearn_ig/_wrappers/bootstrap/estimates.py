@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_ig._typing import Array
-from sklearn_ig._wrappers.meta import SameModel
-from sklearn_ig._wrappers.per_group import PerGroup
-from sklearn_ig._wrappers.route import Names, unwrap, with_names
+from sklearn_ig._wrappers.route import Names, with_names
+from sklearn_ig._wrappers.walk import ends
 from sklearn_ig.base import BaseLifetimeEstimator
-from sklearn_ig.estimators._likelihood import LikelihoodEstimator
 
 
 class Estimates(NamedTuple):
@@ -37,23 +35,14 @@ def resampled_estimates(fitted: Any, models: list[Any], names: Names) -> tuple[A
     return np.array([full[group].values[name] for group, name in columns]), values, shared
 
 
-def _estimates(model: Any, names: Names, groups: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Estimates]]:
-    route = unwrap(model)
-    predictor, names = route.predictor, route.names(names)
-    if isinstance(predictor, SameModel):
-        yield from _estimates(predictor.estimator_, names, groups)
-    elif isinstance(predictor, PerGroup):
-        for label, inner in predictor.estimators_.items():
-            yield from _estimates(inner, predictor._covariate_names(names), (*groups, label))
-    else:
-        yield groups, _own(with_names(predictor, names))
+def _estimates(model: Any, names: Names) -> Iterator[tuple[tuple[Any, ...], Estimates]]:
+    return ((stop.groups, _own(with_names(stop.route.predictor, stop.names))) for stop in ends(model, names=names))
 
 
 def _own(estimator: Any) -> Estimates:
     if not isinstance(estimator, BaseLifetimeEstimator):
         return Estimates(features=[], values=estimator.summary()["estimate"].to_dict())
-    features, design = estimator._feature_labels(), estimator._fitted_design()
-    values = _values(estimator)
+    features, design, values = estimator._feature_labels(), estimator._fitted_design(), estimator._estimates()
     if design is not None and design.aliased.any():
         unknown = {feature for feature, aliased in zip(features, design.aliased, strict=True) if aliased}
         if design.centre[design.aliased].any():
@@ -63,14 +52,3 @@ def _own(estimator: Any) -> Estimates:
             if any((name == each or name.endswith(f":{each}")) and f"coef:{name}" not in values for each in unknown):
                 values[name] = np.nan
     return Estimates(features=features, values=values)
-
-
-def _values(estimator: Any) -> dict[str, float]:
-    """The column of estimates, without the cost of a DataFrame where that can be helped."""
-    if type(estimator).summary is BaseLifetimeEstimator.summary:
-        return dict(estimator._parameters())
-    if type(estimator).summary is LikelihoodEstimator.summary:
-        table = estimator._table()
-        found = zip(table.parameters, table._estimates()[0].tolist(), strict=True)
-        return {each.name: estimate if each.determined else np.nan for each, estimate in found}
-    return estimator.summary()["estimate"].to_dict()

@@ -6,7 +6,6 @@ import numpy as np
 
 from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES
 from sklearn_ig._typing import Array
-from sklearn_ig.estimators._likelihood import LikelihoodEstimator
 from sklearn_ig.exceptions import CoverageWarning, PartialFitWarning, _warn
 
 
@@ -46,35 +45,25 @@ def warn_of_draws(count: Array, n_draws: int, levels: Array, labels: list[Any], 
 
 def warn_if_few_failures(estimators: list[Any]) -> None:
     """The weakest of the full fit's `estimators` decides."""
-    weakest = min(estimators, key=_evidence, default=None)
-    if weakest is None or _evidence(weakest) >= FEW_FAILURES:
+    weakest = min(estimators, key=lambda each: each._findings_.n_informative, default=None)
+    if weakest is None or (findings := weakest._findings_).n_informative >= FEW_FAILURES:
         return
-    if _units_read(weakest):
+    found = "failures and measured survivors" if findings.n_informative > findings.n_failures else "failures"
+    if findings.rows is not None and findings.rows.read:
         found, remedy = "units with readings", "Measure more units, or treat the bounds as a rough guide."
-    elif isinstance(weakest, LikelihoodEstimator) and hasattr(weakest, "predict_interval"):
-        found, remedy = "failures", "Use Profiled in place of Bootstrapped: its bounds hold from five failures."
+    elif weakest._can_profile():
+        remedy = "Use Profiled in place of Bootstrapped: its bounds hold from five failures."
     else:
-        found = "failures"
         remedy = (
             "For bounds that hold from five failures, use Profiled around IGMLE, WeibullMLE or LognormalMLE, or a "
             "Bayes estimator with prior_location='vague'."
         )
-    if _evidence(weakest) > weakest.n_events_ and found == "failures":
-        found = "failures and measured survivors"
     _warn(
         f"Bootstrap bounds hold less often than they say below {FEW_FAILURES} {found}, and this fit has "
-        f"{_evidence(weakest):g}. {remedy}",
+        f"{findings.n_informative:g}. {remedy}",
         CoverageWarning,
     )
 
 
 def _ranks(count: Array, levels: Array) -> Array:
     return np.where(levels < 0.5, np.floor(levels * (count + 1) + 1e-9), np.ceil(levels * (count + 1) - 1e-9))
-
-
-def _evidence(estimator: Any) -> float:
-    return max(getattr(estimator, "_n_informative", getattr(estimator, "n_events_", np.inf)), _units_read(estimator))
-
-
-def _units_read(estimator: Any) -> float:
-    return getattr(getattr(estimator, "_tally_", None), "read", 0.0)

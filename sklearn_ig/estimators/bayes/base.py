@@ -11,29 +11,29 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_ig._data.kinds import LIFETIMES
 from sklearn_ig._data.parameters import check_choice, check_number, check_solver
+from sklearn_ig._data.reader import count_rows
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.kaplan_meier import sample_median
-from sklearn_ig._intervals import QUANTITIES, IntervalMixin, rule_nothing_out
+from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.families.base import Family
 from sklearn_ig._likelihood.one_sample import OneSample, oldest_censored_age
 from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._numerics.arrays import as_probabilities
 from sklearn_ig._old_names import renamed
 from sklearn_ig._typing import Array, Table, Values
-from sklearn_ig.base import _on_grid
-from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.distributions._wrappers import Stretched
+from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig.estimators._coefficients import TwoStageEstimator
 from sklearn_ig.estimators.bayes.average import PosteriorAverage
-from sklearn_ig.estimators.bayes.bounds import draw, median_spread, posterior_bounds
+from sklearn_ig.estimators.bayes.bounds import median_spread
 from sklearn_ig.estimators.bayes.coordinates import Coordinates
 from sklearn_ig.estimators.bayes.fit import Likelihood, fit_type_two, fit_vague
 from sklearn_ig.estimators.bayes.grid import PosteriorGrid
-from sklearn_ig.estimators.bayes.joint import Joint, free_coefficients, grid_with_known_spread
+from sklearn_ig.estimators.bayes.joint import Joint, free_coefficients
 from sklearn_ig.estimators.bayes.law import LawGivenTheta, Posterior, PosteriorPredictive
 from sklearn_ig.estimators.bayes.spread import Estimate, Gamma, estimate, read_gamma, require_proper, require_scatter
 from sklearn_ig.estimators.bayes.thinning import SPREAD_STEPS, THETA_STEPS, thin
-from sklearn_ig.exceptions import CoverageWarning, InfiniteMeanWarning, NoMaximumError, _warn
+from sklearn_ig.estimators.bayes.uncertainty import PosteriorUncertainty
+from sklearn_ig.exceptions import InfiniteMeanWarning, NoMaximumError, _warn
 
 # With fewer failures than this for each coefficient, a normal law describes their error poorly.
 _FAILURES_A_COEFFICIENT = 3
@@ -278,56 +278,15 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
         return life[()] if X is None else np.multiply.outer(self._row_time_ratios(X), life)
 
     def _row_time_ratios(self, X: Table | None) -> Array:
-        law = self.predict_distribution(X)
-        return law.stretch if isinstance(law, Stretched) else np.ones(1)
+        matrix = self._covariates(X)
+        self._warn_if_undetermined(matrix)
+        return self._time_ratios(matrix) * np.ones(1 if X is None else count_rows(X))
 
     def _spread(self) -> float:
         return getattr(self, f"{self._spread_name}_")
 
-    def _joint_posterior(self) -> PosteriorGrid:
-        return self._grid_ or grid_with_known_spread(self._coordinates, self.posterior_, self._spread())
-
-    def _warn_if_weak(self) -> None:
-        if self._weakness_ is not None:
-            _warn(self._weakness_, CoverageWarning)
-
-    def _bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
-        stretch, matrix, error = self._row_time_ratios(X), self._covariates(X), self._coefficient_error_
-        self._warn_if_weak()
-        by_row = Stretched(self._baseline_, stretch[:, None])
-        if quantity == "hazard":
-            by_row._warn_beyond_the_data(at)
-        uninformed = self.prior_precision_ == 0 and self._grid_ is not None
-        if quantity == "survival" and uninformed and np.any(np.isfinite(at) & (at > by_row._supported_age())):
-            _warn(_BEYOND_THE_TEST, CoverageWarning)
-        if self._grid_ is None and error is None:
-            # Each quantity is monotone in θ, so its quantiles are those of θ.
-            rises = self._theta_lengthens_life != (quantity == "hazard")
-            thetas = np.asarray(self.posterior_.ppf(levels if rises else 1 - levels))
-            laws = map(self._given(self._spread()).law, thetas)
-            bounds = np.array([_on_grid(Stretched(law, stretch), QUANTITIES[quantity][0], at) for law in laws])
-        else:
-            deviation = np.zeros(1) if error is None or matrix is None else error.of_life(matrix)
-            bounds = posterior_bounds(
-                self._coordinates, self._joint_posterior(), stretch, deviation, at, quantity, levels
-            )
-        return rule_nothing_out(bounds, self._undetermined(matrix), at, quantity, levels)
-
-    def _bounds_method(self) -> str:
-        if self.prior_precision_ == 0:
-            return "posterior credible bounds, vague prior"
-        return f"posterior credible bounds, prior {'centred on the sample' if self.prior_location is None else 'given'}"
-
-    def _parameter_draws(self, X: Table | None, n_draws: int = 200) -> LifetimeDistribution:
-        """Equally likely laws from the posterior, always the same, in a batch of shape (n_draws, n_rows or 1)."""
-        matrix, error = self._covariates(X), self._coefficient_error_
-        self._warn_if_undetermined(matrix)
-        self._warn_if_weak()
-        log_shape, position, normals = draw(self._joint_posterior(), n_draws, self.coef_.size)
-        shift = np.log(self._time_ratios(matrix))
-        if error is not None and matrix is not None:
-            shift = np.clip(shift + error.draw(matrix, normals), -500, 500)
-        return self._coordinates.law(*np.broadcast_arrays(log_shape[:, None], position[:, None] + shift))
+    def _uncertainty(self) -> Uncertainty:
+        return PosteriorUncertainty(self)
 
     def _parameters(self) -> dict[str, float]:
         prior = ["prior_location", "prior_precision", "half_width", "base_weight"] if self.prior_precision_ else []
@@ -337,10 +296,6 @@ class RobustBayes(IntervalMixin, TwoStageEstimator):
         return self._with_coefficients(parameters, self.coef_)
 
 
-_BEYOND_THE_TEST = (
-    "Beyond the oldest age in a censored sample, the vague prior's lower bound on survival can hold less often than "
-    "it says. Use that of Profiled(IGMLE()) or Profiled(LognormalMLE())."
-)
 _DEFAULT_PRIOR = (
     "The default prior is centred on the sample, which counts the data twice, so these bounds hold less often than "
     "they say. Pass prior_location='vague', or the value that you expected before the test."

@@ -17,6 +17,7 @@ from sklearn_ig._data.record import Lifetimes, require_failures
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.regression import risk_factor, warn_unless_converged
 from sklearn_ig._numerics.arrays import as_parameter
+from sklearn_ig._questions import NO_TIME_RATIO
 from sklearn_ig._typing import Array
 from sklearn_ig.base import BaseLifetimeEstimator
 from sklearn_ig.distributions import LifetimeDistribution
@@ -25,7 +26,7 @@ from sklearn_ig.estimators.isotonic import cells
 from sklearn_ig.estimators.isotonic.fit import Layout, binned_layout, fit_ratios, gap_layout
 from sklearn_ig.estimators.isotonic.law import StepHazard
 from sklearn_ig.estimators.isotonic.partial import fit_partial
-from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError, _refitting, _warn
+from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError, _warn
 
 # Below this many failures the joint fit's coefficients are noticeably too large.
 _FEW_FAILURES = 50
@@ -122,7 +123,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
         """
         check_number(confidence, "confidence", 0, 1)
         table = super().summary()
-        if not hasattr(self, "_errors_"):
+        if "_errors_" not in vars(self):
             return table
         estimate = table["estimate"].to_numpy()
         error = np.append(np.full(len(table) - len(self.coef_), np.nan), self._errors_)
@@ -152,6 +153,16 @@ class IsotonicHazard(BaseLifetimeEstimator):
     def _on_failure_grid(self) -> bool:
         return isinstance(self.grid, str) and self.grid == "failures"
 
+    def _bootstrap_doubt(self) -> str | None:
+        doubt = (
+            "The bootstrap is known not to work for the isotonic hazard on grid='failures', whose error shrinks as "
+            "the cube root of n: bounds on the hazard will not have their stated coverage. Use grid='auto'."
+        )
+        return doubt if self._on_failure_grid() else None
+
+    def _log_time_coefficients(self) -> Array | None:
+        raise ValueError(f"IsotonicHazard's covariates multiply the hazard, and do not stretch time. {NO_TIME_RATIO}")
+
     def _fit(self, data: Lifetimes) -> None:
         self._check_parameters()
         require_failures(data.n_events)
@@ -168,7 +179,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
         fit = self._fit_time_on_test if self.method == "mle" else self._fit_kaplan_meier
         self.edges_, self.hazards_, closed_until = fit(data, edges, times, failures)
         self._record_baseline(closed_until, first_entry)
-        if first_entry > 0 and not _refitting.get():
+        if first_entry > 0 and not self._purpose.is_refit:
             _warn(
                 f"Every unit entered late, so the data say nothing of ages below {first_entry:g}. Survival is taken "
                 "to be 1 until then: every prediction is for a unit that reaches that age. For new units, add some "
@@ -216,7 +227,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
             return np.ones(len(data))
         fit = fit_partial(data, times, failures, design, self.alpha, self.max_iter, self.tol)
         warn_unless_converged(fit.solution, True)
-        if fit.tied_share > _HEAVY_TIES and not _refitting.get():
+        if fit.tied_share > _HEAVY_TIES and not self._purpose.is_refit:
             _warn(
                 f"The failure times are heavily tied: on average {fit.tied_share:.0%} of the units at risk fail at "
                 "once. That draws the coefficients and their intervals towards 0. If the times are rounded, give "
@@ -243,7 +254,7 @@ class IsotonicHazard(BaseLifetimeEstimator):
                 break
             layout, solution = moved, fit_ratios(moved, clock, data, counted, design, solution.x, *options)
         warn_unless_converged(solution, True)
-        if data.n_events < _FEW_FAILURES and not _refitting.get():
+        if data.n_events < _FEW_FAILURES and not self._purpose.is_refit:
             _warn(
                 f"With only {data.n_events:g} failure{'s' * (data.n_events != 1)}, the joint fit overstates the "
                 "coefficients: by over a third at 30 units. Set coefficients='partial'.",

@@ -1,5 +1,6 @@
 """Populations whose units differ in quality, in rate of wear or in its variability."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from sklearn_ig._data.kinds import LIFETIMES, Kind
 from sklearn_ig._data.parameters import MAX_COMPONENTS, check_choice, check_integer, check_solver
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._findings import Structure
 from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._likelihood.regression import Regression, fit_regression, warn_unless_converged
 from sklearn_ig._likelihood.scoring import log_likelihoods
 from sklearn_ig._numerics.arrays import as_generator
 from sklearn_ig._typing import Array, Seed, Table, Target
+from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig.distributions import InverseGaussianMixture
 from sklearn_ig.distributions._wrappers import Stretched
 from sklearn_ig.estimators._likelihood import warn_infinite_mean
@@ -25,7 +28,7 @@ from sklearn_ig.estimators.mixture.continuous import CONTINUOUS
 from sklearn_ig.estimators.mixture.discrete import DiscreteMixture
 from sklearn_ig.estimators.mixture.fit import MixtureFit, Search, coefficient_covariance
 from sklearn_ig.estimators.mixture.model import MixtureModel
-from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, _refitting, _warn
+from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, _warn
 
 _FEW_FAILURES, _MOSTLY_SEEN = 100, 0.98
 
@@ -84,7 +87,11 @@ class IGMixture(StretchedEstimator):
     (array([0.2, 0.8]), array([ 50., 900.]))
     """
 
-    _row_kinds = LIFETIMES | Kind.CUTOFF
+    _row_kinds, _family_name = LIFETIMES | Kind.CUTOFF, "inverse Gaussian"
+    _covariance_: Array | None = None
+    """Of the coefficients. Format 1 did not keep it."""
+    _beats_one_law_ = False
+    """By BIC. If not, a component may be a chance cluster, which pins the coefficients far too firmly."""
 
     def __init__(
         self,
@@ -159,6 +166,11 @@ class IGMixture(StretchedEstimator):
         penalised = self.alpha > 0 and single.design.rank > 0
         self._record_totals(data)
         self._record_maximum(self.log_likelihood_, psi.size + single.design.rank, data.n_units, penalised)
+        self._beats_one_law_ = (
+            2 * (self.log_likelihood_ - single.log_likelihood) > (psi.size - 2) * math.log(data.n_units)
+            or psi.size == 2
+        )
+        self._note(at_limit=bool(np.isinf(vars(self).get("means_", 1.0)).any()))
 
     def _report(self, model: MixtureModel, fit: MixtureFit, single: Regression) -> None:
         if fit.collapsed:
@@ -198,7 +210,7 @@ class IGMixture(StretchedEstimator):
 
     def _record_law(self) -> None:
         params = self._baseline_.params
-        if isinstance(self._baseline_, InverseGaussianMixture):
+        if "weights" in params:
             self.weights_, self.means_, self.shapes_ = params["weights"], params["means"], params["shapes"]
         else:
             for name, value in self._mixing_parameters().items():
@@ -208,14 +220,14 @@ class IGMixture(StretchedEstimator):
 
     def _check_cutoffs(self, data: Lifetimes) -> None:
         """Where only failures are on record, a population that outlives the cutoffs can be of any size."""
-        if data.cutoff is None or not data.cut_off.all() or _refitting.get():
+        if data.cutoff is None or not data.cut_off.all() or self._purpose.is_refit:
             return
         law = self._baseline_
         # The few latest cutoffs say little, and a fit to them tends to end the population too soon.
         cutoff = data.cutoff / self._time_ratios(data.X)
         order = np.argsort(cutoff)
         reach = cutoff[order][np.searchsorted(np.cumsum(data.weight[order]), 0.75 * data.n_units)]
-        seen = min(part.cdf(reach) for part in (law.components if isinstance(law, InverseGaussianMixture) else [law]))
+        seen = min(part.cdf(reach) for part in getattr(law, "components", [law]))
         if seen < _MOSTLY_SEEN:
             _warn(
                 f"Every row has a cutoff, and only {seen:.0%} of one fitted population fails by their upper "
@@ -224,26 +236,16 @@ class IGMixture(StretchedEstimator):
                 ExtrapolationWarning,
             )
 
-    def _contrast_bounds(self, X_test: Table, X_use: Table, levels: Array) -> Array:
-        """On the log of how many times as long life is at `X_use`; of shape (n_levels, n_pairs)."""
-        test, use = self._covariates(X_test), self._covariates(X_use)
-        assert test is not None and use is not None
-        change = use - test
-        variance = ((change @ getattr(self, "_covariance_", np.nan * np.eye(len(self.coef_)))) * change).sum(axis=1)
-        if np.isnan(variance).any():
-            _warn("This fit has no standard errors, so its bounds are NaN. Fit `Bootstrapped(model)`.", CoverageWarning)
-        elif self.n_events_ < _FEW_FAILURES:
-            _warn(
-                f"These bounds come from the delta method, which for a mixture with fewer than {_FEW_FAILURES} "
-                f"failures (here {self.n_events_:g}) may hold less often than it says. Compare `Bootstrapped(model)`.",
-                CoverageWarning,
-            )
-        error = np.where(self._undetermined(self._centre_ + change), np.inf, np.sqrt(np.maximum(variance, 0.0)))
-        return change @ self.coef_ + ndtri(levels)[:, None] * error
+    def _uncertainty(self) -> Uncertainty:
+        return _MixtureUncertainty(self)
+
+    def _structure(self) -> Structure:
+        count = self.n_components if self.mixing == "discrete" else None
+        return super()._structure()._replace(mixing=None if count == 1 else (self.mixing, self.vary, count))
 
     def _mixing_parameters(self) -> dict[str, float]:
         params = self._baseline_.params
-        if isinstance(self._baseline_, InverseGaussianMixture):
+        if "weights" in params:
             count = len(self.weights_)
             return {f"{name}:{k}": params[f"{name}s"][k] for k in range(count) for name in ("weight", "mean", "shape")}
         varied = "distance" if "drift" in params else "drift"
@@ -281,3 +283,22 @@ class IGMixture(StretchedEstimator):
         logs = np.column_stack([log_likelihoods(Stretched(law, stretch), seen) for law in self._baseline_.components])
         with np.errstate(divide="ignore"):
             return softmax(logs + np.log(self.weights_), axis=1)
+
+
+class _MixtureUncertainty(Uncertainty):
+    def contrast(self, X_test: Table, X_use: Table, levels: Array) -> Array:
+        model = self.model
+        if model._covariance_ is None or np.isnan(model._covariance_).any():
+            return super().contrast(X_test, X_use, levels)
+        if model.n_events_ < _FEW_FAILURES or not model._beats_one_law_:
+            cause = f"has fewer than {_FEW_FAILURES} failures (here {model.n_events_:g})"
+            cause = cause if model._beats_one_law_ else "does not fit clearly better than one distribution"
+            _warn(
+                f"These bounds come from the delta method, which may hold far less often than it says for a mixture "
+                f"that {cause}. Compare those of `Bootstrapped(model)`, or of Profiled(IGMLE()).",
+                CoverageWarning,
+            )
+        change = model._covariates(X_use) - model._covariates(X_test)
+        error = np.sqrt(np.maximum(((change @ model._covariance_) * change).sum(axis=1), 0.0))
+        error = np.where(model._undetermined(model._centre_ + change), np.inf, error)
+        return change @ model.coef_ + ndtri(levels)[:, None] * error

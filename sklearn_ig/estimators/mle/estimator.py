@@ -1,6 +1,7 @@
 """Maximum likelihood for inverse Gaussian lifetimes."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,14 @@ from sklearn_ig._data.census import Census
 from sklearn_ig._data.chunks import Chunks
 from sklearn_ig._data.parameters import check_choice, check_flag, check_number, check_solver
 from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._findings import Structure
 from sklearn_ig._likelihood.families import inverse_gaussian
 from sklearn_ig._likelihood.families.inverse_gaussian import LINKS, Wear
 from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._likelihood.regression import Regression, check_distances, require_maximum
 from sklearn_ig._likelihood.table import Parameter, Scale
 from sklearn_ig._numerics.jets import Jet, Variables
+from sklearn_ig._questions import NO_TIME_RATIO
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.estimators._likelihood import warn_infinite_mean
@@ -87,6 +90,8 @@ class IGMLE(PlainMLE):
     array([0.93, 0.34])
     """
 
+    _family_name = "inverse Gaussian"
+
     def __init__(
         self,
         *,
@@ -154,19 +159,35 @@ class IGMLE(PlainMLE):
             )
         if isinstance(self.offset, str):
             return OffsetProblem(chunks, census, settings)
-        return ShiftedProblem(chunks, settings, self.offset)
+        return ShiftedProblem(chunks, settings, self.offset, census.n_units)
 
-    def _solve(self, problem: Problem) -> Regression:
-        if isinstance(problem, OffsetProblem):
+    def _solve(self, problem: Any) -> Regression:
+        if isinstance(self.offset, str):
             self._first_failure_ = problem.census.earliest_failed
             return fit_offset(problem)
-        if isinstance(problem, ShiftedProblem):
-            require_maximum(problem.census, problem.settings)
-        return super()._solve(problem)
+        if self.offset == 0:
+            return super()._solve(problem)
+        require_maximum(problem.census, problem.settings)
+        return replace(super()._solve(problem), n_units=problem.n_given)
 
-    def _distribution(self, X: Array | None) -> LifetimeDistribution:
-        law = super()._distribution(X)
+    def _on_clock(self, law: LifetimeDistribution) -> LifetimeDistribution:
         return Delayed(law, self.offset_) if self.offset_ else law
+
+    def _batch_settings(self) -> Settings | None:
+        return None if self.offset else super()._batch_settings()
+
+    def _structure(self) -> Structure:
+        link = self.regression if self.n_features_in_ else None
+        return (
+            super()._structure()._replace(link=link, allows_cure=self._allows_cure_, has_cure=self.cure_fraction_ > 0)
+        )
+
+    def _log_time_coefficients(self) -> Array | None:
+        if self.regression != "aft":
+            raise ValueError(
+                f"With regression={self.regression!r} the covariates do not simply stretch time. {NO_TIME_RATIO}"
+            )
+        return self.coef_
 
     def _record_parameters(self, fit: Regression) -> None:
         wear, design, self._allows_cure_ = Wear.of(fit), fit.design, self._drift_is_free()
@@ -184,7 +205,9 @@ class IGMLE(PlainMLE):
             self.drift_intercept_ = wear.drift - float(design.centre @ self.drift_coef_)
         else:
             self._record_stretch(fit, self.mean_)
-        if wear.drift == 0 and not self._allows_cure_ and self.mean is None and fit.n_events:
+        at_zero_drift = wear.drift == 0 and not self._allows_cure_ and self.mean is None
+        self._note(at_limit=at_zero_drift or (isinstance(self.offset, str) and self.offset_ == 0))
+        if at_zero_drift and fit.n_events:
             warn_infinite_mean("Use regression='aft' with" if self.regression == "mean" else "Set")
 
     def _reported(self) -> list[Parameter]:

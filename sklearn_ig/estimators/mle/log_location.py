@@ -68,7 +68,7 @@ class WeibullMLE(_LogLocationMLE):
     (26297, 1.058)
     """
 
-    _family = WEIBULL
+    _family, _family_name = WEIBULL, "Weibull"
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class LognormalMLE(_LogLocationMLE):
     (25419, 1.68)
     """
 
-    _family = LOGNORMAL
+    _family, _family_name = LOGNORMAL, "lognormal"
 
     def __init__(
         self,

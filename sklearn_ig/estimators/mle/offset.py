@@ -56,8 +56,9 @@ def fit_offset(problem: "OffsetProblem") -> Regression:
 
 
 class ShiftedProblem(Problem):
-    def __init__(self, chunks: Chunks, settings: Settings, offset: float) -> None:
-        shifted, self.offset = chunks.map(partial(shift, offset)), offset
+    def __init__(self, chunks: Chunks, settings: Settings, offset: float, n_given: float = 0.0) -> None:
+        """`n_given` counts the units before the shift, which leaves out survivors that are younger than `offset`."""
+        shifted, self.offset, self.n_given = chunks.map(partial(shift, offset)), offset, n_given
         super().__init__(shifted, Census.of(shifted), settings)
 
     def clock(self, x: Array) -> Clock:

@@ -57,7 +57,7 @@ class PlainMLE(LikelihoodEstimator):
         settings, census = self._settings(), Census.of(chunks)
         one_unknown = settings.shape is not None and settings.mean is None and census.moments is None
         # Without failures only the bounds of Profiled mean anything, so only it gets a fit.
-        if census.n_events == 0 < census.n_units and one_unknown and self._is_watched():
+        if census.n_events == 0 < census.n_units and one_unknown and self._purpose.keeps_rows:
             problem = self._pose(chunks, census, settings)
             if problem.census.n_units and problem.bounds.lower.size == 1:
                 return fit_without_failures(problem)
@@ -72,9 +72,9 @@ class PlainMLE(LikelihoodEstimator):
 
     def _adopt(self, fit: Regression) -> None:
         """Set every fitted attribute but those of the features, from a fit made here or in a batch."""
-        self._regression_, self._penalised_, self.n_iter_ = fit, self.alpha > 0 and fit.design.rank > 0, fit.n_iter
+        self._regression_, self.n_iter_ = fit, fit.n_iter
         self._record_events(fit.n_events)
-        self._record_maximum(fit.log_likelihood, fit.n_parameters, fit.n_units, self._penalised_)
+        self._record_maximum(fit.log_likelihood, fit.n_parameters, fit.n_units, self.alpha > 0 and fit.design.rank > 0)
         self._record_parameters(fit)
 
     def _problem(self, data: Lifetimes) -> Problem:
@@ -82,7 +82,11 @@ class PlainMLE(LikelihoodEstimator):
         return self._pose(chunks, Census.of(chunks), replace(self._settings(), design=fit.design, unit=fit.unit))
 
     def _distribution(self, X: Array | None) -> LifetimeDistribution:
-        return self._regression_.law(X)
+        return self._on_clock(self._regression_.law(X))
+
+    def _batch_settings(self) -> Settings | None:
+        # A user's subclass may fit in another way.
+        return self._settings() if type(self).__module__.startswith("sklearn_ig.") else None
 
     def _reported(self) -> list[Parameter]:
         return self._with_stretch(self._regression_.family.parameters(self._regression_))
@@ -91,7 +95,7 @@ class PlainMLE(LikelihoodEstimator):
         # One law on a stretched time is far cheaper to check than a law for each row.
         fit = self._regression_
         stretches = fit.design.rank and fit.link == fit.family.stretch
-        self._misfit_ = check_fit(partial(_stretched, fit) if stretches else self._distribution, rows)._asdict()
+        self._note(misfit=check_fit(partial(_stretched, fit) if stretches else self._distribution, rows)._asdict())
 
 
 def _stretched(fit: Regression, X: Array | None) -> LifetimeDistribution:

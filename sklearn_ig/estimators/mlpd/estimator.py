@@ -14,7 +14,7 @@ from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.estimators._coefficients import TwoStageEstimator
 from sklearn_ig.estimators.mlpd.fit import anchoring_weight, tabulate_predictive
 from sklearn_ig.estimators.mlpd.law import CompletePredictive
-from sklearn_ig.exceptions import NoMaximumError, _collect_warnings, _warn
+from sklearn_ig.exceptions import NoMaximumError, _collect_warnings, _warn_again
 
 
 class IGMLPD(TwoStageEstimator):
@@ -80,8 +80,7 @@ class IGMLPD(TwoStageEstimator):
         settings = Settings(alpha=self.alpha, mean=self.mean, shape=self.shape, max_iter=self.max_iter, tol=self.tol)
         with _collect_warnings() as caught:
             fit, sample = fit_stretch(data, settings)
-        for category, message in caught:
-            _warn(message, category)
+        _warn_again(caught)
         self._record_stretch(fit)
         self.mean_ = Wear.of(fit).mean if self.mean is None else float(self.mean)
         self.shape_ = Wear.of(fit).shape if self.shape is None else float(self.shape)

@@ -1,5 +1,6 @@
 """What the estimators of whole paths share: the fit, its check, and predictions for units in service."""
 
+import copy
 import math
 from abc import abstractmethod
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.chunks import Chunks
@@ -17,15 +19,17 @@ from sklearn_ig._data.parameters import check_cells, check_flag, check_number
 from sklearn_ig._data.reader import count_rows, read_outcomes, read_training_data
 from sklearn_ig._data.readings import Readings
 from sklearn_ig._data.record import Lifetimes, refuse_rows, refuse_units
-from sklearn_ig._empirical.misfit import check_fit
-from sklearn_ig._intervals import QUANTITIES, IntervalMixin, is_uncertain, rule_nothing_out
+from sklearn_ig._empirical.misfit import Verdict, check_fit
+from sklearn_ig._findings import Findings
+from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.regression import refuse_extrapolation
 from sklearn_ig._likelihood.table import ParameterTable
 from sklearn_ig._typing import Array, Table, Target, Values
-from sklearn_ig.base import BaseLifetimeEstimator, _on_grid, _per_row
+from sklearn_ig._uncertainty import Uncertainty
+from sklearn_ig.base import BaseLifetimeEstimator, _per_row
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.estimators.paths.bounds import curve_bounds, widened_scores
+from sklearn_ig.estimators.paths.bounds import FEW_FOR_BOUNDS, PathUncertainty
 from sklearn_ig.estimators.paths.check import LIMIT, worst_finding
 from sklearn_ig.estimators.paths.fit import PathFit, fit_process
 from sklearn_ig.estimators.paths.law import OnClock
@@ -34,10 +38,17 @@ from sklearn_ig.estimators.paths.process import Parameters, Process
 from sklearn_ig.estimators.paths.steps import Steps
 from sklearn_ig.estimators.paths.table import Reported, make_table, summarise
 from sklearn_ig.estimators.paths.unit_check import check_units
-from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError, MisfitWarning, _warn
+from sklearn_ig.exceptions import (
+    CoverageWarning,
+    ExtrapolationWarning,
+    LifetimeDataError,
+    MisfitWarning,
+    _collect_warnings,
+    _warn,
+)
 
-# Degrees of freedom below which bounds are rough, and below which 90% forecasts hold less than 87% of the time.
-_FEW_FOR_BOUNDS, _FEW_FOR_FORECASTS = 5, 12
+# Degrees of freedom below which 90% forecasts hold less than 87% of the time.
+_FEW_FOR_FORECASTS = 12
 # Forecasts also run that narrow with fewer failures behind a fitted threshold, or where the variance of a row's
 # fitted drift is above this share of that between units.
 _FEW_FOR_THRESHOLD, _HIGH_LEVERAGE = 20, 0.2
@@ -68,6 +79,8 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             self._record_maximum(fit.log_likelihood, len(fit.covariance), fit.n_units, penalised)
         data = data._informative()
         self._record_totals(data)
+        n_read = 0.0 if data.readings is None else float(data.weight @ (data.readings.counts > 0))
+        self._note(n_informative=max(data.n_events, n_read))
         return data
 
     def _fit(self, data: Lifetimes) -> None:
@@ -129,7 +142,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             with np.errstate(all="ignore"):
                 finding = worst_finding(steps, process.errors(steps, parameters), parameters["stretch"])
             far = finding.z > LIMIT
-            self._path_misfit_ = {"z": float(finding.z), "far": bool(far), "text": finding.text}
+            self._note(path_misfit=Verdict(bool(far), float(finding.z), finding.text)._asdict())
             if far:
                 hint = " Check `threshold` too: the lifetimes are read against it." * rows.has_lifetimes
                 _warn(
@@ -141,7 +154,32 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
         if rows.has_lifetimes and not far and lifetimes._informs().any():
             remedy = "Check `threshold`; if units fail at different levels, use WienerPaths(threshold='fit')."
             found = check_fit(self._distribution, lifetimes._informative(), remedy=remedy if steps.read.size else None)
-            self._misfit_ = found._asdict()
+            self._note(misfit=found._asdict())
+
+    def _judge(self, X: Table | None, data: Lifetimes) -> Verdict | None:
+        if data.readings is None:
+            return super()._judge(X, data)
+        checked = copy.copy(self)
+        checked._findings_ = Findings()
+        with _collect_warnings():  # the verdict says the same
+            checked._check_fit(replace(data, X=self._covariates(X))._informative())
+        return checked._findings_.verdict
+
+    def _uses_wear(self, data: Lifetimes) -> bool:
+        return data.readings is not None
+
+    def _log_time_coefficients(self) -> Array | None:
+        return self.coef_ / self.time_power_
+
+    def _uncertainty(self) -> Uncertainty:
+        return PathUncertainty(self)
+
+    def _threshold(self, confidence: float) -> tuple[float, float, float]:
+        """The mean wear at failure, and the limits that hold a unit's own with this chance."""
+        fit = self._paths_
+        mean = fit.process.sign * fit.values["threshold"]
+        margin = float(ndtri(0.5 + confidence / 2) * np.sqrt(fit.values["threshold_var"]))
+        return mean, mean - margin, mean + margin
 
     def predict_remaining_life(
         self, X: Table | None = None, *, paths: Target | None = None, age: ArrayLike | None = None
@@ -252,7 +290,7 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
     def _warn_if_forecasts_run_narrow(self, X: Table | None) -> None:
         fit = self._paths_
         leverage = fit.leverage(self._covariates(X))
-        if fit.residual_df < _FEW_FOR_FORECASTS or fit.degrees < _FEW_FOR_BOUNDS:
+        if fit.residual_df < _FEW_FOR_FORECASTS or fit.degrees < FEW_FOR_BOUNDS:
             degrees = min(fit.residual_df, fit.degrees)
             cause = f"the training data give the spread of the wear only {degrees:.0f} degrees of freedom"
         elif fit.process.threshold is None and fit.n_witnesses < _FEW_FOR_THRESHOLD:
@@ -278,38 +316,6 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
                 "each stress with `plotting.DegradationDisplay`, and try other transforms of the readings.",
                 ExtrapolationWarning,
             )
-
-    def _bounds_method(self) -> str:
-        return "the delta method on the normal score of survival, corrected for the number of units"
-
-    def _bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
-        if quantity == "mean":
-            return np.full((len(levels), 1, len(at)), np.nan)
-        matrix, fit, uncertain = self._covariates(X), self._paths_, is_uncertain(at, quantity)
-        estimate = np.atleast_2d(_on_grid(self._distribution(matrix), QUANTITIES[quantity][0], at))
-        bounds = np.repeat(estimate[None], len(levels), axis=0)
-        if np.isinf(at[uncertain]).any():
-            raise ValueError("Bounds are not computed at an infinite time. Pass a large finite one in `at`.")
-        if uncertain.any():
-            bounds[..., uncertain] = curve_bounds(fit, matrix, at[uncertain], quantity, levels)
-        if fit.residual_df < _FEW_FOR_BOUNDS:
-            _warn(
-                f"The training data give the spread of the wear only {fit.residual_df:.0f} degrees of freedom, so "
-                "these bounds hold less often than they say. Test more units, or for longer.",
-                CoverageWarning,
-            )
-        self._warn_if_far_from_the_test(matrix)
-        return rule_nothing_out(bounds, self._warn_if_undetermined(matrix), at, quantity, levels)
-
-    def _contrast_bounds(self, X_test: Table, X_use: Table, levels: Array) -> Array:
-        """Bounds on the log of life at use over life at test, of shape (n_levels, n_rows)."""
-        fit, k = self._paths_, len(self._paths_.free)
-        whitened = fit.design.whiten(self._covariates(X_use)) - fit.design.whiten(self._covariates(X_test))
-        estimate = fit.beta @ whitened / self.time_power_
-        gradient = np.vstack([np.zeros((k, len(estimate))), whitened]) / self.time_power_
-        if "power" in fit.free:
-            gradient[k - 1] = -estimate / self.time_power_
-        return estimate + widened_scores(fit, levels)[:, None] * np.sqrt((fit.covariance @ gradient * gradient).sum(0))
 
     @property
     def covariance_(self) -> Array:

@@ -15,16 +15,56 @@ from scipy.special import chdtri, ndtr, ndtri, ndtri_exp, stdtrit
 
 from sklearn_ig._numerics.mills import mills
 from sklearn_ig._numerics.roots import solve_rising
-from sklearn_ig._typing import Array
+from sklearn_ig._typing import Array, Table
+from sklearn_ig._uncertainty import CURVES, QUANTITIES, Uncertainty, is_uncertain, on_grid, rule_nothing_out
 from sklearn_ig.estimators.paths.dual import Dual, chain, where
 from sklearn_ig.estimators.paths.fit import PathFit
 from sklearn_ig.estimators.paths.problem import seeded
+from sklearn_ig.exceptions import CoverageWarning, _warn
 
 # The grid on which bounds are made monotone reaches this far from a typical life, in log clock.
 _REACH, _GRID_POINTS = 40.0, 101
 _CELLS_A_BATCH = 200_000
-_ROUGH_DEGREES = 8
+# Degrees of freedom of the spread below which its error is not taken as linear, and below which bounds are rough.
+_ROUGH_DEGREES, FEW_FOR_BOUNDS = 8, 5
 _ONE_ROW = np.zeros((1, 0)), np.zeros(1, dtype=int)
+
+
+class PathUncertainty(Uncertainty):
+    quantities = CURVES
+    method = "the delta method on the normal score of survival, corrected for the number of units"
+
+    def bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
+        model, uncertain = self.model, is_uncertain(at, quantity)
+        matrix = model._covariates(X)
+        estimate = np.atleast_2d(on_grid(model._distribution(matrix), QUANTITIES[quantity][0], at))
+        bounds = np.repeat(estimate[None], len(levels), axis=0)
+        if np.isinf(at[uncertain]).any():
+            raise ValueError("Bounds are not computed at an infinite time. Pass a large finite one in `at`.")
+        if uncertain.any():
+            bounds[..., uncertain] = curve_bounds(model._paths_, matrix, at[uncertain], quantity, levels)
+        self._warn_if_rough()
+        model._warn_if_far_from_the_test(matrix)
+        return rule_nothing_out(bounds, model._warn_if_undetermined(matrix), at, quantity, levels)
+
+    def contrast(self, X_test: Table, X_use: Table, levels: Array) -> Array:
+        """The log time ratio is β·Δz/power, for the change Δz in the whitened covariates."""
+        model, fit = self.model, self.model._paths_
+        change = fit.design.whiten(model._covariates(X_use)) - fit.design.whiten(model._covariates(X_test))
+        estimate, k = fit.beta @ change / model.time_power_, len(fit.free)
+        gradient = np.vstack([np.zeros((k, len(estimate))), change]) / model.time_power_
+        if "power" in fit.free:
+            gradient[k - 1] = -estimate / model.time_power_
+        self._warn_if_rough()
+        return estimate + widened_scores(fit, levels)[:, None] * np.sqrt((fit.covariance @ gradient * gradient).sum(0))
+
+    def _warn_if_rough(self) -> None:
+        if (df := self.model._paths_.residual_df) < FEW_FOR_BOUNDS:
+            _warn(
+                f"The training data give the spread of the wear only {df:.0f} degrees of freedom, so these bounds hold "
+                "less often than they say. Test more units, or for longer.",
+                CoverageWarning,
+            )
 
 
 class _Linearised(NamedTuple):
@@ -87,6 +127,7 @@ class _Rows:
 
     def __init__(self, fit: PathFit, whitened: Array) -> None:
         self.fit, self.whitened, self.stretch = fit, whitened, whitened @ fit.beta
+        self._grid: tuple[Array, _Linearised] | None = None
         self.names = [name for name in fit.free if name != "power"]
         df = fit.residual_df
         self.shrinkage = math.sqrt(df / (df + 1 + fit.design.rank)) * (1 - 1 / (4 * df))
@@ -138,9 +179,11 @@ class _Rows:
 
     def _on_grid(self, level: float) -> tuple[Array, Array]:
         """Log clocks, and each row's bound there. A bound at one age holds for all ages on one side of it."""
-        if not hasattr(self, "_grid"):
+        if self._grid is None:
             law = self.fit.process.law(self.fit.process.prior(self._parameters(1)))
             typical = law._typical_age()
+            # About the standard deviation of log life, as a normal density peaks at 0.4/σ. The grid is that fine in the
+            # middle, and widens outwards.
             width = float(np.clip(0.4 / (law.pdf(typical) * typical), 1e-8, 1.0)[0])
             end = math.asinh(_REACH / width)
             grid = np.log(typical) + width * np.sinh(np.linspace(-end, end, _GRID_POINTS))
@@ -152,6 +195,10 @@ class _Rows:
         return grid, np.fmin.accumulate(curve, axis=1)
 
     def _bound(self, found: _Linearised, rows: Array, log_clock: Array, level: float) -> Array:
+        """On the normal score s of survival: c·s·(1 + share·(z² − 1)/(12·df)) + z·error.
+
+        c, the `shrinkage`, takes out the bias of dividing by a maximum-likelihood standard deviation.
+        """
         error, z, df = self._error(found, rows, log_clock), ndtri(level), self.fit.residual_df
         score = self.shrinkage * found.value
         # The share of the error that is the standard deviation's own is skewed, as χ is (Cornish and Fisher).
@@ -178,6 +225,9 @@ class _Rows:
         return _Linearised(found.value, np.nan_to_num(found.slope, posinf=0.0, neginf=0.0))
 
     def _error(self, found: _Linearised, rows: Array, log_clock: Array, along_power: float = 0.0) -> Array:
+        """The delta method, in blocks. The k free parameters have the gradient g, and β has −s·z, where s is the slope
+        in the log clock and z the whitened row. So the variance is g′V_kk·g − 2s·z′V_βk·g + s²·z′V_ββ·z.
+        """
         fit, k, along_clock = self.fit, len(self.fit.free), found.slope[-1]
         lines = list(found.slope[:-1])
         if "power" in fit.free:

@@ -45,7 +45,9 @@ class _Scores(NamedTuple):
 
 def worst_finding(steps: Steps, errors: Errors, stretch: Array) -> Finding:
     """`stretch` is each unit's, by its covariates."""
-    kept = slice(None) if errors.usable.all() else np.flatnonzero(errors.usable)
+    # A unit that entered late is one that did not fail before, which selects its steps until then.
+    usable = errors.usable & (steps.previous(steps.times) >= steps.data.entry[steps.rows])
+    kept = slice(None) if usable.all() else np.flatnonzero(usable)
     rows = steps.rows[kept]
     z, weight = np.fmin(np.fmax(errors.score[kept], -1e6), 1e6), steps.data.weight
     scores = _Scores(z=z, rows=rows, weight=weight[rows], unit_weight=weight)

@@ -9,12 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.kinds import LIFETIMES
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_choice, check_number, check_solver, check_wear_range
 from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes, refuse_rows
+from sklearn_ig._findings import Structure
 from sklearn_ig._likelihood.clock import Clock
 from sklearn_ig._likelihood.families import kernels
 from sklearn_ig._likelihood.families.inverse_gaussian import Wear, wear_parameters
@@ -22,6 +24,7 @@ from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._likelihood.regression import Regression, conclude
 from sklearn_ig._likelihood.table import LOG, Parameter
 from sklearn_ig._typing import Array, Table, Target
+from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig.base import BaseLifetimeEstimator, _per_row
 from sklearn_ig.distributions import InverseGaussian, LifetimeDistribution
 from sklearn_ig.distributions._by_row import ByRow
@@ -88,7 +91,7 @@ class WienerEMCensored(LikelihoodEstimator):
     array([2080.,  529.])
     """
 
-    _row_kinds = LIFETIMES
+    _row_kinds, _family_name = LIFETIMES, "inverse Gaussian"
 
     def __init__(
         self,
@@ -123,16 +126,45 @@ class WienerEMCensored(LikelihoodEstimator):
         data = _informative(every_row)
         self._fit(data)
         self._record_totals(data._informative())
-        if self._maximised_ and not wear.measured(data).any():
-            self._record_maximum(self.log_likelihood_, self._regression_.n_parameters, data.n_units, self._penalised_)
-        self._n_measured_ = float(data.weight @ wear.measured(data))
+        n_measured = float(data.weight @ wear.measured(data))
+        self._note(n_informative=data.n_events + n_measured)
+        if self._maximised_:
+            fit = self._regression_
+            penalised = self.alpha > 0 and fit.design.rank > 0
+            self._note(at_limit=self.mean_ == math.inf, penalised=penalised, uses_wear=n_measured > 0)
+            if n_measured == 0:
+                self._record_maximum(self.log_likelihood_, fit.n_parameters, data.n_units, penalised)
+            elif not penalised:
+                self._note(n_parameters=fit.n_parameters, maximum=fit.log_likelihood)
         self._offer_rows(given)
         self.imputed_times_ = self._impute(every_row)
         return data._informative()
 
-    @property
-    def _n_informative(self) -> float:
-        return super()._n_informative + getattr(self, "_n_measured_", 0.0)
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> dict[str, Any]:
+        state = super()._from_format_2(state)
+        if state.get("_maximised_") and "aic_" not in state and not state["_findings_"].penalised:
+            fit = state["_regression_"]
+            found = {"uses_wear": True, "n_parameters": fit.n_parameters, "maximum": fit.log_likelihood}
+            state["_findings_"] = replace(state["_findings_"], **found)
+        return state
+
+    def _uncertainty(self) -> Uncertainty:
+        return super()._uncertainty() if self._maximised_ else Uncertainty(self)
+
+    def _can_profile(self) -> bool:
+        return _maximises_likelihood(self)
+
+    def _uses_wear(self, data: Lifetimes) -> bool:
+        return data.degradation is not None
+
+    def _structure(self) -> Structure:
+        found = super()._structure()
+        unused = () if self._findings_.uses_wear else ("initial", "threshold")
+        return found._replace(held={name: value for name, value in found.held.items() if name not in unused})
+
+    def _log_time_coefficients(self) -> Array | None:
+        return self.coef_ / self.time_power_
 
     def _fraction(self, degradation: Array, labels: Any) -> Array:
         initial, threshold = self._wear_range_
@@ -180,7 +212,6 @@ class WienerEMCensored(LikelihoodEstimator):
         self._maximised_ = _maximises_likelihood(self)
         if self._maximised_:
             fit = self._regression_ = self._maximise(data)
-            self._penalised_ = self.alpha > 0 and fit.design.rank > 0
             average = Wear.of(fit)
             self.mean_, self.shape_, self.time_power_, self.n_iter_ = (
                 average.mean,
@@ -293,7 +324,8 @@ class WienerEMCensored(LikelihoodEstimator):
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The fitted parameters; for ``"mmle"``, with standard errors, intervals and p-values."""
-        if getattr(self, "_maximised_", True):
+        check_is_fitted(self)
+        if self._maximised_:
             return super().summary(confidence)
         return BaseLifetimeEstimator.summary(self)
 

@@ -1,23 +1,22 @@
 """The report's table of B10, the median and the mean."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sklearn_ig._data.reader import count_rows
+from sklearn_ig._questions import Division
 from sklearn_ig._typing import Array
-from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
-from sklearn_ig._wrappers.meta import SameModel
-from sklearn_ig._wrappers.per_group import PerGroup
+from sklearn_ig._uncertainty import levels_of, on_grid
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
-from sklearn_ig.base import _on_grid
+from sklearn_ig._wrappers.uncertainty import uncertainty_of
+from sklearn_ig._wrappers.walk import Stop, ends, walk
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.inference._report.page import MOST_LINES, Section, figure
-from sklearn_ig.planning._draws import POSTERIOR_DRAWS
-from sklearn_ig.planning._rows import distinct_rows, shares
+from sklearn_ig.pipeline import predict_distribution
+from sklearn_ig.planning._rows import distinct_rows
 
 _FRACTIONS = np.array([0.1, 0.5])
 _MOST_COLUMNS_NAMED = 3
@@ -43,17 +42,9 @@ def about_bounds(methods: list[str | None], confidence: float) -> str:
     return f"Bounds are two-sided, at {100 * confidence:.10g}% confidence." + f" Method: {named}." * bool(named)
 
 
-def groups_of(model: Any, label: str = "") -> Iterator[tuple[str, Any]]:
-    """Each group's name and model. A model without groups is one, with no name."""
-    predictor = unwrap(model).predictor
-    if isinstance(predictor, PerGroup):
-        column = predictor.by if isinstance(predictor.by, str) else "group"
-        for name, inner in predictor.estimators_.items():
-            yield from groups_of(inner, _joined(label, f"{column}={name}"))
-    elif isinstance(predictor, SameModel) and unwrap(predictor).find(PerGroup) is not None:
-        yield from groups_of(predictor.estimator_, label)
-    else:
-        yield label, model
+def _groups(model: Any) -> list[Stop]:
+    """Each group's model, with any wrappers that it has to itself. A model without groups is one, with no title."""
+    return list(ends(model, enter=lambda inner: any(stop.model._division is Division.SPLIT for stop in walk(inner))))
 
 
 def life_section(model: Any, X: Any, oldest: float | None, confidence: float) -> Section:
@@ -66,7 +57,7 @@ def life_section(model: Any, X: Any, oldest: float | None, confidence: float) ->
         sentences += [f"These are the first {MOST_LINES} of {len(labels):,} laws."] * (len(labels) > MOST_LINES)
         sentences.append("The law is taken as known, so there are no bounds.")
     else:
-        has_rows = X is not None and unwrap(model).predictor._has_covariates()
+        has_rows = X is not None and unwrap(model).model._has_covariates()
         lines = _for_rows(model, X, confidence, sentences) if has_rows else _for_groups(model, confidence, sentences)
         if any(methods := [line.method for line in lines]):
             sentences.insert(0, about_bounds(methods, confidence))
@@ -111,75 +102,43 @@ def _row_labels(X: Any, rows: Array) -> list[str]:
 
 
 def _for_groups(model: Any, confidence: float, sentences: list[str]) -> list[_Line]:
-    groups, lines = list(groups_of(model)), []
+    groups, lines = _groups(model), []
     if len(groups) > MOST_LINES:
         sentences.append(
             f"These are the first {MOST_LINES} of {len(groups):,} groups. For others, pass their rows as X."
         )
-    outer, needs_rows = unwrap(model).predictor, False
-    for label, member in groups[:MOST_LINES]:
-        route = unwrap(member)
-        if not route.final._has_covariates():
-            lines += _lines(member, None, [label or "all units"], confidence)
+    needs_rows = False
+    for group in groups[:MOST_LINES]:
+        *_, final = stops = list(walk(group.model))
+        if not final.model._has_covariates():
+            lines += _lines(group.model, None, [group.title or "all units"], confidence)
             continue
-        needs_rows, design = True, getattr(route.final, "_fitted_design", lambda: None)()
-        if design is not None:
-            names = getattr(route.final, "feature_names_in_", None)
-            centre = design.centre[None] if names is None else pd.DataFrame([design.centre], columns=names)
+        needs_rows = True
+        if (centre := final.model._average_row()) is not None:
             # The average is of the transformed columns, which a wrapper around the transformers cannot take.
-            transforms = any(inner.transformers for inner in list(route.routes())[1:])
-            lines += _lines(
-                route.final if transforms else route.predictor, centre, [_joined(label, "average unit")], confidence
-            )
+            inner = final if any(stop.route.transformers for stop in stops) else group
+            lines += _lines(inner.model, centre, [", ".join(filter(None, [group.title, "average unit"]))], confidence)
     if needs_rows:
         sentences.append("Life depends on the covariates. For the conditions that matter to you, pass them as X.")
-    if isinstance(outer, SameModel) and any(line.method != bounds_method(outer) for line in lines):
-        sentences.append(f"For the bounds of {type(outer).__name__} itself, pass rows as X.")
+    if (own := uncertainty_of(model).method) and not all(line.method and line.method in own for line in lines):
+        sentences.append(f"For the bounds of {type(unwrap(model).predictor).__name__} itself, pass rows as X.")
     return lines
 
 
 def _lines(model: Any, X: Any, labels: list[str], confidence: float) -> list[_Line]:
-    lines = {}
-    for predictor, part, rows in shares(model, X):
-        estimates = np.broadcast_to(_estimates(predictor.predict_distribution(part)), (len(rows), 3))
-        method, bounds = bounds_method(predictor), np.empty((len(rows), 2, 3))
-        if method:
-            quantiles = predictor.predict_interval(part, _FRACTIONS, quantity="quantile", confidence=confidence)
-            bounds[:, 0, :2], bounds[:, 1, :2] = quantiles
-            bounds[:, :, 2] = _mean_bounds(predictor, part, np.array([1 - confidence, 1 + confidence]) / 2).T
-        for row, estimate, bound in zip(rows, estimates, bounds, strict=True):
-            lines[row] = _Line(label=labels[row], estimates=estimate, bounds=bound if method else None, method=method)
-    return [lines[row] for row in sorted(lines)]
+    uncertainty, levels = uncertainty_of(model), levels_of(confidence)
+    estimates, bounds = np.empty((len(labels), 3)), np.full((len(labels), 2, 3), np.nan)
+    estimates[:, :2] = on_grid(predict_distribution(model, X), "ppf", _FRACTIONS)
+    estimates[:, 2] = uncertainty.mean(X)
+    if "quantile" in uncertainty.quantities:
+        bounds[..., :2] = uncertainty.bounds(X, _FRACTIONS, "quantile", levels).transpose(1, 0, 2)
+    if "mean" in uncertainty.quantities:
+        bounds[..., 2] = uncertainty.bounds(X, np.ones(1), "mean", levels)[..., 0].T
+    return [
+        _Line(label=label, estimates=estimate, bounds=bound if uncertainty.method else None, method=uncertainty.method)
+        for label, estimate, bound in zip(labels, estimates, bounds, strict=True)
+    ]
 
 
 def _estimates(law: LifetimeDistribution) -> Array:
-    return np.column_stack([_on_grid(law, "ppf", _FRACTIONS).reshape(-1, 2), np.ravel(law.mean())])
-
-
-def bounds_method(predictor: Any) -> str | None:
-    """A phrase for the kind of its bounds, if it has any."""
-    if not hasattr(predictor, "predict_interval"):
-        return None
-    if isinstance(predictor, Bootstrapped):
-        return f"bootstrap percentiles of {predictor.n_resamples - predictor.n_failed_:,} resamples"
-    if hasattr(predictor, "_bounds_method"):
-        return predictor._bounds_method()
-    return f"{type(predictor).__name__}.predict_interval"
-
-
-def _mean_bounds(predictor: Any, X: Any, levels: Array) -> Array:
-    """Of shape (2, n_rows or 1); NaN where the estimator has none."""
-    if isinstance(predictor, Bootstrapped):
-        law, known = predictor._draws(X)
-        return predictor._percentiles(np.asarray(law.mean()), known, levels).clip(0.0, None)
-    if hasattr(predictor, "_parameter_draws"):
-        means = predictor._parameter_draws(X, POSTERIOR_DRAWS).mean()
-        bounds = np.quantile(means, levels, axis=0, method="inverted_cdf")
-        return np.where(predictor._undetermined(predictor._covariates(X)), [[0.0], [np.inf]], bounds)
-    if hasattr(predictor, "_bounds_method"):
-        return predictor._bounds(X, np.ones(1), "mean", levels)[..., 0]
-    return np.full((2, 1), np.nan)
-
-
-def _joined(*labels: str) -> str:
-    return ", ".join(filter(None, labels))
+    return np.column_stack([on_grid(law, "ppf", _FRACTIONS).reshape(-1, 2), np.ravel(law.mean())])

@@ -1,7 +1,6 @@
 """One screen about a fitted model, for an engineer to hand on."""
 
 import re
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,14 @@ from sklearn_ig._data.tables import as_pandas, column_names
 from sklearn_ig._data.tally import Tally
 from sklearn_ig._data.targets.lifetimes import COLUMNS
 from sklearn_ig._typing import Table, Target
-from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
-from sklearn_ig._wrappers.route import Route, unwrap
+from sklearn_ig._wrappers.route import unwrap
+from sklearn_ig._wrappers.uncertainty import uncertainty_of
+from sklearn_ig._wrappers.walk import ends, final_of, fit_warnings, walk
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.exceptions import _collect_warnings
+from sklearn_ig.exceptions import MisfitWarning, _collect_warnings
 from sklearn_ig.inference._report.fit import fit_section
-from sklearn_ig.inference._report.lives import about_bounds, bounds_method, groups_of, life_section
+from sklearn_ig.inference._report.lives import about_bounds, life_section
 from sklearn_ig.inference._report.page import Report, Section, figure, some
-from sklearn_ig.planning._draws import sources_of
 
 _MOST_PARAMETERS = 12
 _KINDS = {
@@ -88,11 +87,11 @@ def report(
     X, route = as_pandas(X), unwrap(model)
     is_law = isinstance(model, LifetimeDistribution)
     needs_rows = not is_law and route.reach()[0]._has_covariates()
-    X, data = _read_rows(X, y, sample_weight, needs_rows, LIFETIMES | Kind.CUTOFF if is_law else scored_by(route.final))
-    groups = [] if is_law else [(label, unwrap(member).final) for label, member in groups_of(model)]
-    tallies = {}
-    if groups and all(hasattr(final, "_tally_") for _, final in groups):
-        tallies["training"] = sum((final._tally_ for _, final in groups), Tally())
+    kinds = LIFETIMES | Kind.CUTOFF if is_law else scored_by(final_of(model))
+    X, data = _read_rows(X, y, sample_weight, needs_rows, kinds)
+    tallies, trained = {}, [stop.model._findings_.rows for stop in ends(model)]
+    if None not in trained:
+        tallies["training"] = sum(filter(None, trained), Tally())
     if data is not None:
         given = Tally.of(data._informative())
         if not (tallies and given.same_rows(tallies["training"])):
@@ -102,12 +101,19 @@ def report(
             _data_section(tallies),
             _parameter_section(model, confidence),
             life_section(model, X, max((tally.oldest for tally in tallies.values()), default=None), confidence),
-            fit_section(model, groups, X, data, tallies),
+            fit_section(model, X, data, tallies),
         ]
-    notes = [*_left_out(route), *_cautions([message for _, message in caught])]
+    # The section on the fit has said what a MisfitWarning did.
+    of_fit = [
+        f"{title}: " * bool(title) + text
+        for title, own in fit_warnings(model)
+        for category, text in own
+        if category is not MisfitWarning
+    ]
+    notes = [*_left_out(model), *_cautions(of_fit + [message for _, message in caught])]
     if notes:
         sections.append(Section(heading="Cautions", sentences=tuple(notes)))
-    return Report(title=f"Lifetime report: {_describe(route)}", sections=tuple(sections))
+    return Report(title=f"Lifetime report: {_describe(model)}", sections=tuple(sections))
 
 
 def _read_rows(X: Any, y: Any, sample_weight: Any, needs_rows: bool, kinds: Kind) -> tuple[Any, Lifetimes | None]:
@@ -122,34 +128,30 @@ def _read_rows(X: Any, y: Any, sample_weight: Any, needs_rows: bool, kinds: Kind
     return X, None
 
 
-def _describe(route: Route) -> str:
-    if isinstance(route.predictor, LifetimeDistribution):
-        return type(route.predictor).__name__
-    text, around = " ".join(repr(route.final).split()), []
-    for inner in route.routes():
-        around += [type(step).__name__ for step in inner.transformers]
-        around += [type(layer).__name__ for layer in inner.outer if hasattr(layer, "best_estimator_")]
-        if inner.predictor is route.final:
+def _describe(model: Any) -> str:
+    if isinstance(model, LifetimeDistribution):
+        return type(model).__name__
+    around = []
+    for stop in walk(model):
+        around += [type(step).__name__ for step in stop.route.transformers]
+        around += [type(layer).__name__ for layer in stop.route.outer if hasattr(layer, "best_estimator_")]
+        if stop.is_end:
             break
-        around.append(type(inner.predictor).__name__)
+        around.append(type(stop.model).__name__)
+    text = " ".join(repr(stop.route.predictor).split())
     return f"{text}, with {', '.join(around)}" if around else text
 
 
-def _left_out(route: Route) -> list[str]:
-    notes = []
-    for predictor in (inner.predictor for inner in route.routes()):
-        if hasattr(predictor, "by") and predictor.failures_:
-            notes.append(f"These groups could not be fitted, and are left out: {some(list(predictor.failures_))}.")
-    if failed := sum(vars(inner.predictor).get("n_failed_", 0) for inner in route.routes()):
-        notes.append(f"{failed:,} resamples could not be fitted, so the bounds may be too narrow.")
-    return notes
+def _left_out(model: Any) -> list[str]:
+    lists = filter(None, (stop.model._left_out() for stop in walk(model)))
+    return [f"These groups could not be fitted, and are left out: {some(labels)}." for labels in lists]
 
 
 def _cautions(messages: list[str]) -> list[str]:
     """The first of each set of warnings that differ only in their figures, as those of groups do."""
     alike: dict[str, list[str]] = {}
     for message in dict.fromkeys(messages):
-        alike.setdefault(re.sub(r"\d[\d,.]*", "", message), []).append(message)
+        alike.setdefault(re.sub(r"^\S+=[^:]*: |\d[\d,.]*", "", message), []).append(message)
     return [first + " The like holds for others." * bool(rest) for first, *rest in alike.values()]
 
 
@@ -172,8 +174,10 @@ def _parameter_section(model: Any, confidence: float) -> Section:
             for position, value in enumerate(np.ravel(array))
         }
         table = pd.DataFrame({"value": pd.Series(values, dtype=float)})
-    elif hasattr(unwrap(model).final, "summary"):
-        table = _summary(unwrap(model), confidence).dropna(axis=1, how="all")
+    elif hasattr(final_of(model), "summary"):
+        method = uncertainty_of(model).summary_method
+        table = unwrap(model).summary(None, **{} if method is None else {"confidence": confidence})
+        table = table.dropna(axis=1, how="all")
     else:
         return Section(heading="Parameters", sentences=("This model does not list its parameters.",))
     shown, sentences = table.iloc[:_MOST_PARAMETERS], []
@@ -182,21 +186,8 @@ def _parameter_section(model: Any, confidence: float) -> Section:
         for label, row in zip(shown.index, shown.to_numpy(float), strict=True)
     ]
     if "lower" in table:
-        sources = (each if _has_own_summary(each) else unwrap(each).final for each in sources_of(model))
-        sentences.append(about_bounds(list(map(bounds_method, sources)), confidence))
+        sentences.append(about_bounds([method], confidence))
     if len(shown) < len(table):
         sentences.append(f"These are the first {len(shown)} of {len(table):,}; summary() has them all.")
     heads = (str(name).replace("std_error", "std. error").replace("p_value", "p-value") for name in table.columns)
     return Section(heading="Parameters", table=(("", *heads), *lines), sentences=tuple(sentences))
-
-
-def _summary(route: Route, confidence: float) -> pd.DataFrame:
-    """An estimator whose summary has no bounds takes no `confidence`."""
-    takes_it = route.find(Bootstrapped) is not None and all(map(_has_own_summary, sources_of(route.predictor)))
-    takes_it = takes_it or all("confidence" in signature(final.summary).parameters for final in route.finals)
-    return route.summary(confidence=confidence) if takes_it else route.summary()
-
-
-def _has_own_summary(predictor: Any) -> bool:
-    """A wrapper saved by release 0.1.0 gives the summary of the estimator inside it."""
-    return getattr(predictor, "_own_summary_", True) and not getattr(predictor, "_wrapped_summary_", False)

@@ -74,37 +74,39 @@ def test_a_group_with_few_failures_does_not_borrow_those_of_another():
 
 def test_draws_spread_as_the_bounds_do(monkeypatch):
     model = regression()
-    laws = model._parameter_draws(NEW, 2000)
+    laws = model._uncertainty().draws(NEW).law
     lower, upper = model.predict_interval(NEW, 0.1, quantity="quantile", confidence=0.8)
-    assert laws._batch_shape == (2000, 4)
+    assert laws._batch_shape == (1024, 4)
     assert_allclose(
         [np.mean(laws.ppf(0.1) < bound, axis=0) for bound in (lower, upper)], [[0.1] * 4, [0.9] * 4], atol=0.015
     )
     flip_signs(monkeypatch)
-    assert_allclose(pickle.loads(pickle.dumps(model))._parameter_draws(NEW, 2000).median(), laws.median(), rtol=1e-9)
+    assert_allclose(pickle.loads(pickle.dumps(model))._uncertainty().draws(NEW).law.median(), laws.median(), rtol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [None, 9])
 def test_draws_average_to_the_prediction(shape):
     model = MLIIBayesIG(prior_location=0.1, shape=shape).fit(BASE)
-    laws = model._parameter_draws(None, 200)
-    assert laws._batch_shape == (200, 1)
+    laws = model._uncertainty().draws(None).law
+    assert laws._batch_shape == (1024, 1)
     assert_allclose(laws.sf([2, 9, 30]).mean(axis=0), model.predict_survival([2, 9, 30]), atol=0.003)
 
 
 def test_the_bounds_of_a_contrast():
     design = np.column_stack([np.ones(16), X])
     error = np.sqrt(np.linalg.inv(design.T @ design)[1, 1] / 4)
-    found = regression(4)._contrast_bounds([[0, 0, 0]], [[1, 0, 0]], np.array([0.05, 0.95]))[:, 0]
+    found = regression(4)._uncertainty().contrast([[0, 0, 0]], [[1, 0, 0]], np.array([0.05, 0.95]))[:, 0]
     assert_allclose(found, stats.norm.ppf([0.05, 0.95], regression(4).coef_[0], error), rtol=1e-6)
     constant = IGMLPD().fit(np.column_stack([X[:, 0], np.ones(16)]), np.exp(LOGS))
-    assert_array_equal(constant._contrast_bounds([[0, 1]], [[0, 2]], np.array([0.05, 0.95])), [[-np.inf], [np.inf]])
+    with pytest.warns(CoverageWarning, match="delta method"):
+        bounds = constant._uncertainty().contrast([[0, 1]], [[0, 2]], np.array([0.05, 0.95]))
+    assert_array_equal(bounds, [[-np.inf], [np.inf]])
 
 
 @pytest.mark.parametrize("model", [MLIIBayesIG(), MLIIBayesIG(shape=9), MLIIBayesLognormal()], ids=str)
 def test_the_default_prior_warns_at_its_bounds_alone(model):
     assert 0 < model.fit(TIMES).predict_survival(5) < 1
-    for call in (lambda: model.predict_interval(5), lambda: model._parameter_draws(None)):
+    for call in (lambda: model.predict_interval(5), lambda: model._uncertainty().draws(None)):
         with pytest.warns(CoverageWarning, match="prior_location='vague'"):
             call()
 
@@ -121,7 +123,9 @@ def test_a_model_saved_with_its_spread_held_fixed_says_so(name):
     with pytest.warns(CoverageWarning, match="and coefficients fixed.*Fit it again"):
         model.predict_interval(ROWS, 5)
     with pytest.warns(CoverageWarning):
-        assert_allclose(model._parameter_draws(ROWS).sf(5).mean(axis=0), model.predict_survival(ROWS, 5), atol=0.003)
+        assert_allclose(
+            model._uncertainty().draws(ROWS).law.sf(5).mean(axis=0), model.predict_survival(ROWS, 5), atol=0.003
+        )
 
 
 def test_vague_bounds_on_survival_warn_beyond_the_data():

@@ -1,0 +1,121 @@
+"""All that a tool may ask of a model besides its predictions, each with the answer of a model that says nothing.
+
+A tool calls these, and never looks at a model's class or attributes.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from sklearn_ig._data.kinds import RELEASED, Kind
+from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._empirical.misfit import Verdict, judge_rows
+from sklearn_ig._findings import Findings, Structure
+from sklearn_ig._typing import Array, Table
+from sklearn_ig._uncertainty import Uncertainty, on_grid
+from sklearn_ig.distributions import LifetimeDistribution
+from sklearn_ig.exceptions import Caught
+
+# Where two distributions are compared, as shares of the units that ever fail.
+_FRACTIONS = np.array([0.5, 0.01, 0.9])
+NO_TIME_RATIO = "Use IGMLE(regression='aft'), WeibullMLE or LognormalMLE; or compare `predict_quantile` at the two."
+
+
+class Division(Enum):
+    """How a wrapper's parts make up its answer."""
+
+    SHARED = auto()
+    """It has one part, and predicts as that does."""
+    SPLIT = auto()
+    """Each row goes to one of its parts."""
+    COMBINED = auto()
+    """Every row goes to all of them, and it makes a distribution of its own from theirs."""
+
+
+class Questions(ABC):
+    _row_kinds: Kind = RELEASED
+    """The kinds of row that `fit` takes."""
+    _findings_ = Findings()
+    """What its fit found."""
+    _division: Division | None = None
+    """None unless it is a wrapper."""
+
+    @abstractmethod
+    def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
+        """One distribution object, with one parameter set for each row of `X`."""
+
+    # What is inside it?
+
+    def _parts(self) -> dict[Hashable, Any]:
+        """The models inside, by label: the fitted ones, or before the fit their templates."""
+        return {}
+
+    def _hand_on(self, X: Table, *, known_only: bool) -> dict[Hashable, tuple[Table | None, Array | slice]]:
+        """For each part that gets any rows of `X`: those rows, and their positions."""
+        return dict.fromkeys(self._parts(), (X, slice(None)))
+
+    def _part_names(self, names: list[str] | None) -> list[str] | None:
+        """The names of the parts' columns, from those of its own."""
+        return names
+
+    def _part_title(self, label: Hashable) -> str:
+        return str(label)
+
+    def _left_out(self) -> list[Hashable]:
+        """The labels of parts that could not be fitted."""
+        return []
+
+    # What did its fit find, and how sure is it?
+
+    def _fit_warnings(self) -> Caught:
+        """Its own, without those of parts that the walk goes into."""
+        return self._findings_.warnings
+
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self)
+
+    def _judge(self, X: Table | None, data: Lifetimes) -> Verdict | None:
+        """The check that a fit makes of itself, on other rows."""
+        return judge_rows(self.predict_distribution(X), data)
+
+    # What does it assume?
+
+    def _structure(self) -> Structure:
+        return Structure(family=type(self).__name__)
+
+    def _uses_wear(self, data: Lifetimes) -> bool:
+        """Whether a fit to these rows would use more than their lifetimes."""
+        return False
+
+    def _bootstrap_doubt(self) -> str | None:
+        """Why the bootstrap is known not to work for it."""
+        return None
+
+    def _can_profile(self) -> bool:
+        """Whether it has `_profile`, and keeps its rows for that when its purpose says so."""
+        return False
+
+    # What does it say of some rows?
+
+    def _average_row(self) -> Table | None:
+        """The covariates of its average training unit, as one row of X."""
+        return None
+
+    def _known_distribution(self, X: Table | None, n_rows: int) -> tuple[LifetimeDistribution, Array, Array]:
+        """A distribution; the rows that the training data determine; and the place of each among its parameters."""
+        return self.predict_distribution(X), np.arange(n_rows), np.arange(n_rows)
+
+    def _log_time_ratio(self, X_test: Table, X_use: Table) -> tuple[Array, Array]:
+        """The log of life in use over life in the test, and the pairs that determine it; an error if it has none."""
+        test, use = self.predict_distribution(X_test), self.predict_distribution(X_use)
+        fractions = _FRACTIONS * np.min(test.cdf(np.inf))
+        with np.errstate(all="ignore"):
+            logs = np.log(on_grid(use, "ppf", fractions) / on_grid(test, "ppf", fractions))
+        if not (np.ptp(logs, axis=1) < 1e-6).all():
+            raise ValueError(
+                f"This model's covariates do not simply stretch time: its quantiles move unequally. {NO_TIME_RATIO}"
+            )
+        return logs[:, 0], np.ones(len(logs), dtype=bool)
