@@ -69,11 +69,6 @@ def make_blocks(
     return blocks
 
 
-def with_power_score(whitened: Array | None, age: Array) -> Array:
-    """A fitted power of time δ acts as one more covariate, −log age, with the coefficient δ − 1."""
-    return -np.log(age)[None] if whitened is None else np.vstack([whitened, -np.log(age)])
-
-
 def evaluate(link: Link, theta: Array, blocks: list[Block]) -> Evaluation:
     """The log-likelihood of some blocks, with its gradient and Hessian in θ."""
     value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))

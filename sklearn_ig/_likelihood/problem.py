@@ -17,7 +17,7 @@ from sklearn_ig._data.census import Census, Moments
 from sklearn_ig._data.chunks import Chunks
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.blocks import Block, evaluate, make_blocks
-from sklearn_ig._likelihood.clock import Clock
+from sklearn_ig._likelihood.clock import BaseClock, Clock
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.families.base import Family
 from sklearn_ig._likelihood.families.inverse_gaussian import INVERSE_GAUSSIAN
@@ -81,13 +81,6 @@ class Problem:
             groups = np.eye(n_coefficients // self.design.rank)
             self.ridge = np.pad(np.kron(groups, self.design.ridge(settings.alpha)), (2, 0))
 
-    def add_clock_parameter(self, base: float) -> None:
-        """One more free parameter at the end of θ, without a penalty. `bounds_for` must give its limits."""
-        self.base, self.free, self.constrained = np.append(self.base, base), np.append(self.free, True), True
-        self.expansion = np.pad(self.expansion, (0, 1))
-        self.expansion[-1, -1] = 1.0
-        self.ridge = None if self.ridge is None else np.pad(self.ridge, (0, 1))
-
     def bounds_for(self, settings: Settings) -> Bounds:
         sharpness, position = self.family.limits(self.census, settings)
         if self.link.needs_position and self.design.rank:
@@ -107,12 +100,8 @@ class Problem:
     def theta(self, x: Array) -> Array:
         return self.base + self.expansion @ x if self.constrained else x
 
-    def clock(self, x: Array) -> Clock:
+    def clock(self, x: Array) -> BaseClock:
         return Clock()
-
-    def point(self, x: Array) -> Array:
-        """As `Regression.point`."""
-        return self.theta(x)
 
     def restrict(self, evaluation: Evaluation) -> Evaluation:
         """Derivatives in θ as derivatives in x."""

@@ -12,7 +12,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig._data.census import Census
 from sklearn_ig._data.chunks import Chunks, LocalChunks
 from sklearn_ig._data.record import Lifetimes, refuse_rows, require_failures
-from sklearn_ig._likelihood.clock import Clock
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.families.base import MAX_SHARPNESS, Family
 from sklearn_ig._likelihood.links import Link
@@ -39,7 +38,8 @@ class Regression:
     family: Family
     link: Link
     design: Design
-    clock: Clock
+    clock: Any
+    """A `BaseClock`. The formulas for the mean and for time ratios need a `Clock`."""
     unit: float
     theta: Array
     covariance: Array
@@ -52,7 +52,7 @@ class Regression:
 
     @property
     def point(self) -> Array:
-        """θ and, if it has one, the clock's fitted parameter."""
+        """θ, and then the clock's fitted parameters."""
         return np.append(self.theta, self.clock.estimates)
 
     @property
@@ -89,8 +89,7 @@ class Regression:
         """Of one row of X."""
 
         def formula(point: Variables) -> Jet:
-            own = point[-1] if self.clock.fitted else point.constant(0.0)
-            return self.family.mean(*self.link.formulas(point, *self.covariates(row)), self, own)
+            return self.family.mean(*self.link.formulas(point, *self.covariates(row)), self, point)
 
         return Parameter("mean", formula, self.family.mean_scale(self))
 
@@ -163,7 +162,7 @@ def conclude(problem: Problem, solution: Solution) -> Regression:
     if not math.isfinite(solution.value):
         refuse_incomputable()
     report(problem, solution)
-    point, covariance = problem.point(x).copy(), invert(solution.hessian * n_units)
+    point, covariance = problem.theta(x).copy(), _covariance(problem, solution)
     if problem.constrained:
         covariance = problem.expansion @ covariance @ problem.expansion.T
     clock = problem.clock(x)
@@ -181,6 +180,22 @@ def conclude(problem: Problem, solution: Solution) -> Regression:
         n_units=n_units,
         n_events=problem.census.n_events,
     )
+
+
+def _covariance(problem: Problem, solution: Solution) -> Array:
+    """The inverse of the information, unless the likelihood presses a parameter hard against its limit.
+
+    It then falls off as exp(−g·x) from the limit, so the parameter has the variance 1/g², and is all but held there.
+    The curvature says little: it may even be negative. "Hard" is a free optimum over three standard errors away.
+    """
+    x, n_units = solution.x, problem.census.n_units
+    information = solution.hessian * n_units
+    covariance = invert(information)
+    if (at_limit := x <= problem.bounds.lower).any():
+        pressure = (problem.objective(x)[1] * n_units * at_limit).clip(0) ** 2
+        if (pressure * covariance.diagonal() > 9).any():
+            return invert(information + np.diag(pressure))
+    return covariance
 
 
 def refuse_incomputable() -> None:

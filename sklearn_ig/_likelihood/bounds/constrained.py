@@ -61,7 +61,7 @@ class Surface:
         self.covariance = invert(self.information) if best.size else self.information
 
     def constraint(self, constraint: Constraint, trial: float, x: Array) -> tuple[Evaluation, float]:
-        evaluation, slope = constraint.evaluate(self.problem.point(x), trial)
+        evaluation, slope = constraint.evaluate(self.problem.theta(x), trial)
         return self.problem.restrict(evaluation), slope
 
     def on_a_bound(self, x: Array) -> bool:
@@ -78,7 +78,7 @@ class ConstrainedFit:
         """The search may stop as soon as the deviance is known to be above `enough`."""
         surface, last, relative_weight = self.surface, self.last, _PENALTY_WEIGHT
         x, multiplier = (surface.best, 0.0) if last is None else (last.x, last.multiplier)
-        x = self.constraint.admit(surface.problem.point(x), trial)[surface.problem.free]
+        x = self.constraint.admit(surface.problem.theta(x), trial)[surface.problem.free]
         while (found := self._polish(trial, start := self._measure(trial, x, multiplier))) is None:
             penalty_weight = self._penalty_weight(start, relative_weight)
             objective = partial(self._augmented, trial, multiplier, penalty_weight)

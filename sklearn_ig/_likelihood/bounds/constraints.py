@@ -59,31 +59,18 @@ class CurveConstraint(Constraint):
         return age / self.curve.fit.unit
 
     def admit(self, point: Array, trial: float) -> Array:
-        if self.curve.fit.clock.fitted == "offset" and point[-1] >= (age := self._age(trial)[0]):
-            return np.append(point[:-1], 0.9 * age)
-        return point
+        return self.curve.fit.clock.admit(point, self._age(trial)[0])
 
     def evaluate(self, point: Array, trial: float) -> tuple[Evaluation, float]:
-        fit, quantity, (whitened, multiple) = self.curve.fit, self.curve.quantity, self.covariates
-        size, clock, t = fit.theta.size, fit.clock.at(point), self._age(trial)
-        theta, gradient, hessian = point[:size], np.zeros(point.size), np.zeros((point.size, point.size))
-        log_age, age_slope, age_bend = clock.log_age(t)
-        log_rate, rate_slope, rate_bend = clock.log_rate(t)
-        sharpness, position, factor = fit.link.apply(theta, whitened, multiple)
-        terms = self.curve.kernel(sharpness, position, np.exp(log_age))
-        fit.link.add_derivatives(gradient[:size], hessian[:size, :size], theta, terms, np.ones(1), whitened, factor)
-        along_age, is_rate = fit.family.along_age(terms.u, terms.v, position), quantity == "hazard"
-        if clock.fitted:
-            u, v = fit.family.age_slopes(terms, position)
-            twice_along = fit.family.along_age(u, v, position)
-            gradient[-1:] = along_age * age_slope + rate_slope * is_rate
-            hessian[-1, -1:] = twice_along * age_slope**2 + along_age * age_bend + rate_bend * is_rate
-            hessian[-1, :-1] = hessian[:-1, -1] = fit.link.row_gradients(theta, u, v, whitened, factor)[0] * age_slope
+        fit, quantity, t = self.curve.fit, self.curve.quantity, self._age(trial)
+        gradient, hessian = np.zeros(point.size), np.zeros((point.size, point.size))
+        rows = self.curve.rows(point, self.covariates, t)
+        rows.add_derivatives(gradient, hessian, np.ones(1))
         if quantity == "quantile":
-            miss = terms.value - fit.family.score_at(np.array(self.at))
-            return (miss[0], gradient, hessian), (along_age * np.exp(log_rate + trial))[0] / fit.unit
-        value = terms.value + (log_rate - math.log(fit.unit) if is_rate else 0.0)
-        return (value[0] - trial, gradient, hessian), -1.0
+            miss = rows.values - fit.family.score_at(np.array(self.at))
+            log_rate = fit.clock.at(point).log_rate(fit.clock.prepare(t)).value
+            return (miss[0], gradient, hessian), (rows.ends[0].slope * np.exp(log_rate + trial))[0] / fit.unit
+        return (rows.values[0] - math.log(fit.unit) * (quantity == "hazard") - trial, gradient, hessian), -1.0
 
 
 class ParameterConstraint(Constraint):

@@ -11,7 +11,7 @@ from sklearn_ig._likelihood.blocks import Block
 from sklearn_ig._likelihood.links import Link
 from sklearn_ig._likelihood.table import Parameter, Scale
 from sklearn_ig._likelihood.terms import Kernel, Terms
-from sklearn_ig._numerics.jets import Jet
+from sklearn_ig._numerics.jets import Jet, Variables
 from sklearn_ig._typing import Array, Values
 from sklearn_ig.distributions import LifetimeDistribution
 
@@ -89,8 +89,8 @@ class Family(ABC):
         """The log of the average unit's life that the coefficients of a stretch add to."""
 
     @abstractmethod
-    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", clock: Jet) -> Jet:
-        """The mean life in the user's time, on the working scale of `mean_scale`. `clock` is its fitted parameter."""
+    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", point: Variables) -> Jet:
+        """The mean life in the user's time, on the working scale of `mean_scale`."""
 
     @abstractmethod
     def mean_scale(self, fit: "Regression") -> Scale:

@@ -147,11 +147,10 @@ class InverseGaussianFamily(Family):
     def mean_scale(self, fit: "Regression") -> Scale:
         return RECIPROCAL if fit.clock.is_linear else LOG
 
-    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", clock: Jet) -> Jet:
+    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", point: Variables) -> Jet:
         if fit.clock.is_linear:
-            offset = clock if fit.clock.fitted else fit.clock.offset
-            return -position / ((sharpness + position * offset) * fit.unit)
-        order = (clock if fit.clock.fitted else clock + fit.clock.power).reciprocal()
+            return -position / ((sharpness + position * fit.clock.offset_formula(point)) * fit.unit)
+        order = fit.clock.power_formula(point).reciprocal()
         if position.value <= 0:
             return Jet(math.inf, np.nan * position.gradient)
         product = (sharpness * position).log()

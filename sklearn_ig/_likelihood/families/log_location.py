@@ -13,7 +13,7 @@ from sklearn_ig._likelihood.families.base import MAX_SHARPNESS, Family
 from sklearn_ig._likelihood.links import Link
 from sklearn_ig._likelihood.table import LOG, Parameter, Scale
 from sklearn_ig._likelihood.terms import Kernel, Terms, choose, interval_terms
-from sklearn_ig._numerics.jets import Jet
+from sklearn_ig._numerics.jets import Jet, Variables
 from sklearn_ig._typing import Array, Values
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class LogLocationFamily(Family):
     def mean_scale(self, fit: "Regression") -> Scale:
         return LOG
 
-    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", clock: Jet) -> Jet:
+    def mean(self, sharpness: Jet, position: Jet, fit: "Regression", point: Variables) -> Jet:
         return position + self._log_mean(sharpness.reciprocal()) + math.log(fit.unit)
 
     def along_age(self, u: Values, v: Values, position: Values) -> Array:

@@ -14,7 +14,7 @@ from sklearn_ig.estimators.paths.dual import Number, value_of, varies
 Result = TypeVar("Result")
 
 
-class Clock(NamedTuple):
+class ClockSteps(NamedTuple):
     step: Array
     """Of time to its power, up to each reading."""
     slope: Array
@@ -41,7 +41,7 @@ class Steps:
         self.read = np.flatnonzero(readings.counts)
         self.counts, self.first = readings.counts[self.read], readings.offsets[self.read]
         self.last = self.first + self.counts - 1
-        self._clocks: dict[float, Clock] = {}
+        self._clocks: dict[float, ClockSteps] = {}
         self._last_pass: tuple[list[Array], Any] = [], None
 
     @cached_property
@@ -90,13 +90,13 @@ class Steps:
         changes = np.abs(self.differences(self.values, np.nan))
         return float(changes[changes > 0].min(initial=np.inf))
 
-    def clock(self, power: Number) -> Clock:
+    def clock(self, power: Number) -> ClockSteps:
         """`power` has a value for each path. Unless it is dual, they are all the same."""
         if varies(power):
             raised = np.exp(self.spread(value_of(power)) * self.log_times) * (self.times > 0)
-            return Clock(self.differences(raised), self.differences(raised * self.log_times))
+            return ClockSteps(self.differences(raised), self.differences(raised * self.log_times))
         if (key := float(power[0])) not in self._clocks:
-            self._clocks[key] = Clock(self.differences(self.times**key), np.zeros(0))
+            self._clocks[key] = ClockSteps(self.differences(self.times**key), np.zeros(0))
         return self._clocks[key]
 
     def recall(self, arguments: Iterable[Number], compute: Callable[[], Result]) -> Result:

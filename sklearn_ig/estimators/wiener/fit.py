@@ -4,9 +4,7 @@ In the records here, `degradation` is the fraction of the way from the initial w
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,12 +15,12 @@ from sklearn_ig._data.chunks import LocalChunks
 from sklearn_ig._data.kinds import Kind, admit
 from sklearn_ig._data.record import Lifetimes, refuse_rows, require_failures
 from sklearn_ig._likelihood import search
-from sklearn_ig._likelihood.blocks import Block, with_power_score
 from sklearn_ig._likelihood.clock import Clock
+from sklearn_ig._likelihood.clocked import ClockProblem
 from sklearn_ig._likelihood.families import kernels
-from sklearn_ig._likelihood.problem import Problem, RowTerms, Settings
+from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._numerics.chebyshev import condense
-from sklearn_ig._numerics.newton import Bounds, Evaluation, Solution
+from sklearn_ig._numerics.newton import Bounds, Solution
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import LifetimeDataError, NoMaximumError
@@ -93,56 +91,21 @@ class WearProblem(Problem):
         return np.concatenate([[distance, distance * rate], np.zeros(self.design.rank)])
 
 
-class PowerProblem(WearProblem):
-    """The same with the power of time δ as a last parameter.
-
-    Raising an age t to δ stretches it by t^(δ − 1), so −log t is one more covariate of the time
-    stretch, with coefficient δ − 1; and each exact failure's density gains the factor δ.
-    """
-
-    merges = False
+class PowerProblem(ClockProblem, WearProblem):
+    """The same with the power of time as a last parameter."""
 
     def __init__(self, data: Lifetimes, settings: Settings) -> None:
         remedy = "Give `time_power` as a number, which takes such rows."
         data = admit(data, Kind.ENTRY | Kind.DEGRADATION, "time_power='fit'", remedy)
-        super().__init__(data, settings)
+        WearProblem.__init__(self, data, settings)
         if np.ptp(data.time) == 0:
             raise NoMaximumError(
                 "time_power='fit' needs failures or measurements at different times. Give `time_power` as a number."
             )
-        self.add_clock_parameter(-1.0)
+        self.set_clock(Clock(fitted="power"))
 
     def bounds_for(self, settings: Settings) -> Bounds:
         return super().bounds_for(settings).extended(*POWER_RANGE)
-
-    @property
-    def sort_rows(self) -> Callable[..., list[Block]]:
-        return partial(_with_power, super().sort_rows)
-
-    def clock(self, x: Array) -> Clock:
-        return Clock(power=float(x[-1]), fitted="power")
-
-    def point(self, x: Array) -> Array:
-        return x
-
-    def row_logs(self, block: Block, theta: Array) -> RowTerms:
-        value, gradient = super().row_logs(block, theta)
-        if block.kernel is self.family.exact:
-            value, gradient[:, -1] = value + math.log1p(theta[-1]), gradient[:, -1] + 1 / (1 + theta[-1])
-        return RowTerms(value, gradient)
-
-    def row_age_slopes(self, block: Block, theta: Array) -> RowTerms:
-        value, gradient = super().row_age_slopes(block, theta)
-        gradient *= 1 + theta[-1]
-        gradient[:, -1] += value
-        return RowTerms(value * (1 + theta[-1]), gradient)
-
-    def objective(self, x: Array) -> Evaluation:
-        value, gradient, hessian = super().objective(x)
-        share, power = self.census.n_exact / self.census.n_units, x[-1]
-        gradient[-1] -= share / power
-        hessian[-1, -1] += share / power**2
-        return value - share * math.log(power), gradient, hessian
 
     def solve(self) -> Solution:
         """From the best fit at each of several fixed powers: the profile can have two peaks."""
@@ -151,12 +114,6 @@ class PowerProblem(WearProblem):
             fixed = WearProblem(raise_to(scaled, power), self.settings).solve()
             solutions.append(self.descend(np.append(fixed.x, power)))
         return min(solutions, key=lambda solution: round(solution.value, 10))
-
-
-def _with_power(sort_rows: Callable[..., list[Block]], data: Lifetimes, merge: bool = False) -> list[Block]:
-    return [
-        block._replace(whitened=with_power_score(block.whitened, block.ages[0])) for block in sort_rows(data, merge)
-    ]
 
 
 def modified_em(data: Lifetimes, method: str, max_iter: int) -> tuple[float, float, int, bool]:
