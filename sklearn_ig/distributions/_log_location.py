@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, log_ndtr, ndtri_exp, zeta
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri_exp, zeta
 
 from sklearn_ig._numerics.arrays import LOG_ROOT_2PI, as_parameter
 from sklearn_ig._numerics.mills import mills
@@ -135,6 +135,12 @@ class Lognormal(_LogLocation):
 
     def _mean(self) -> Values:
         return np.exp(self._location + 0.5 / self._sharpness**2)
+
+    def _restricted_mean(self, limit: Array) -> Array:
+        """limit·S + mean·Φ(z − σ). Where z < σ the second term is limit·φ(z)·R(σ − z), with Mills' ratio R."""
+        z, sigma = self._standardise(limit), 1 / self._sharpness
+        early = limit * np.exp(-0.5 * z * z - LOG_ROOT_2PI) * mills(np.abs(sigma - z))
+        return np.minimum(limit * ndtr(-z) + np.where(z < sigma, early, self._mean() * ndtr(z - sigma)), limit)
 
     def _var(self) -> Values:
         return self._mean() ** 2 * np.expm1(1 / self._sharpness**2)

@@ -92,6 +92,10 @@ class PosteriorAverage(IntegratedLaw):
     def _mean(self) -> float:
         return float(np.exp(self.log_weight) @ self._components()._mean()) if self.tail_index > 1 else math.inf
 
+    def _restricted_mean(self, limit: Array) -> Array:
+        law, weight = self._components(), np.exp(self.log_weight)
+        return np.reshape([weight @ law._restricted_mean(each) for each in limit.reshape(-1, 1)], limit.shape)
+
     def _var(self) -> float:
         law = self._components()
         scatter = law._var() + (law._mean() - self._mean()) ** 2
