@@ -166,7 +166,15 @@ class BatchProblem:
         return value, gradient[:, self.free], hessian[:, self.free, self.free]
 
     def _add_block(self, sums: Array, block: Block, theta: Array, place: Array) -> None:
-        """Add the rows of the samples that have a `place`: value, gradient, and the Hessian's upper triangle."""
+        """Add the rows of the samples that have a `place`: value, gradient, and the Hessian's upper triangle.
+
+        `theta` has the shape (n_parameters, n_active), `sums` (n_lines, n_active), and `place` gives each sample's
+        column in them, or −1. With a = ∂u/∂η and b = ∂v/∂η, a row's log probability g has
+
+            ∂g/∂β = z·(a·g_u + b·g_v)          ∂²g/∂β∂β′ = z·z′·(a²·g_uu + 2ab·g_uv + b²·g_vv + ∂b/∂η·g_v)
+
+        as in `Link.add_derivatives`. The first parameter is u, the log sharpness; `objective` converts it.
+        """
         rows, ages, weight = np.asarray(block.rows), block.ages, block.weight
         owner = place[self.samples.group[rows]]
         if theta.shape[1] < len(place):
@@ -182,10 +190,12 @@ class BatchProblem:
             along_v = 1.0 if self.link.shifts else power * position
             with_u, with_position = along_u * uu + along_v * uv, along_u * uv + along_v * vv + power * v
             curved = whitened * (along_u * with_u + along_v * with_position)
+            # The value and the gradient; the Hessian's rows for u and the position; then its rows for β.
             lines = [value, u, v * factor, *whitened * (along_u * u + along_v * v)]
             lines += [uu, uv * factor, *whitened * with_u, vv * factor * factor, *whitened * (with_position * factor)]
             lines += [line for number, own in enumerate(curved) for line in own * whitened[number:]]
         else:
             lines = [value, u, v, uu, uv, vv]
+        # A sample's rows are next to each other.
         starts = np.flatnonzero(np.diff(owner, prepend=-1))
         sums[:, owner[starts]] += [np.add.reduceat(line * weight, starts) for line in lines]

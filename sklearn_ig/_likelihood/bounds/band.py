@@ -3,6 +3,11 @@
 A bound's distance from the estimate, in standard errors, changes slowly along the curve. Each point
 starts from its neighbour's solution. In a long request, stretches are halved until a spline through
 the points so far predicts their middles, and the rest are read off that spline.
+
+    bound = estimate + distance·error
+
+The estimate and the delta method's error are cheap at every point. Only the distance, which is z in a large sample,
+needs the profile. All arrays have one value for each point of `at`.
 """
 
 from collections.abc import Callable
@@ -32,15 +37,18 @@ class Band:
     def __init__(self, find: Find, curve: Curve, row: Array | None, at: Array, z: float) -> None:
         self.find, self.curve, self.row, self.at, self.z = find, curve, row, at, z
         self.estimate, self.error = (each[:, 0] for each in curve.estimate_and_error(row, at[:, None]))
+        # The scale along which the distance is smoothest.
         self.axis = ndtri(at) if curve.quantity == "quantile" else np.log(at - curve.floor)
         self.found: dict[int, Bound] = {}
         self.distance = np.full(len(at), np.nan)
+        """NaN where the point has not been profiled, or its search failed."""
 
     def solve(self) -> Array:
         """The bounds, on the working scale."""
         few = len(self.at) <= _ALL or not (np.diff(self.axis) > 0).all()
         even = np.searchsorted(self.axis, np.linspace(self.axis[0], self.axis[-1], _FIRST)[:-1])
         first = np.arange(len(self.at)) if few else np.unique([*even, len(self.at) - 1])
+        # Outwards from the point of least error, where the profile is nearest to a parabola.
         for index in first[np.argsort(np.abs(first - np.nan_to_num(self.error, nan=np.inf).argmin()), kind="stable")]:
             self._profile(index)
         stretches = list(pairwise(first.tolist()))
@@ -49,6 +57,7 @@ class Band:
         values = self.estimate + self._interpolate() * self.error
         for index, bound in self.found.items():
             values[index] = bound.value
+        # Between two points at the same end of the range, the bound stays there.
         for low, high in pairwise(sorted(self.found)):
             if np.isinf(values[low]) and values[low] == values[high]:
                 values[low:high] = values[low]
@@ -62,14 +71,13 @@ class Band:
             self._profile(middle, predicted[middle])
             ends = {self.found[index].value for index in (low, middle, high)}
             smooth = np.isfinite(self.distance[[low, high]]).all() and np.isfinite(self.error[low:high]).all()
-            if not (smooth and abs(self.distance[middle] - predicted[middle]) < _TOLERANCE) and ends not in (
-                {np.inf},
-                {-np.inf},
-            ):
+            is_predicted = smooth and abs(self.distance[middle] - predicted[middle]) < _TOLERANCE
+            if not is_predicted and ends not in ({np.inf}, {-np.inf}):
                 rough += [(low, middle), (middle, high)]
         return rough
 
     def _profile(self, index: int, distance: float = np.nan) -> None:
+        """Find one bound, starting from the nearest one's optimum, and from `distance` or else that one's."""
         constraint = CurveConstraint(self.curve, self.row, self.at[index], self.estimate[index], self.error[index])
         known, near, guess = np.flatnonzero(np.isfinite(self.distance)), None, None
         if known.size and np.isfinite(constraint.estimate + constraint.error):
@@ -99,5 +107,6 @@ class Band:
         order = slice(None, None, 1 if (self.curve.quantity == "survival") == (side > 0) else -1)
         trusted = np.array([index not in self.found or self.found[index].converged for index in range(len(values))])
         outer, trusted = side * values[order], trusted[order]
+        # First no bound is tighter than a trusted one that it implies; then none is looser than one that implies it.
         outer = np.maximum(outer, np.maximum.accumulate(np.where(trusted, outer, -np.inf)[::-1])[::-1])
         return side * np.minimum.accumulate(outer)[order]

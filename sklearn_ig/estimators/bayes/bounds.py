@@ -2,6 +2,13 @@
 
 Each is found on a working scale y: the log of the cumulative hazard, of age × hazard, or of the
 quantile. Given the log shape, y is below a trial value when the position is on one side of a threshold.
+With m for the position, and q(s, H) for the log age at which a distribution at position 0 has the cumulative hazard H:
+
+    the log quantile is below y                 where  m ≤ y − q(s, H)
+    the log cumulative hazard at t is below y   where  m ≥ log t − q(s, exp y)
+
+and likewise for the hazard. `PosteriorGrid.probability_below` gives that chance, and a root finder moves y until its
+normal score is the level's. On that scale the equation is nearly straight.
 """
 
 import math
@@ -20,6 +27,7 @@ from sklearn_ig.estimators.bayes.grid import MIDDLE, PosteriorGrid
 
 # Past these, the quantity rounds to an end of its range.
 _RANGES = {"survival": (-40.0, math.log(750)), "hazard": (-700.0, 700.0), "quantile": (-700.0, 700.0)}
+# Cases that are solved together, which limits memory; and the draws whose quantiles start each search.
 _BATCH, _GUIDES = 32, 64
 # A request of more cases than this is interpolated, to this error in asinh(y), from Chebyshev points.
 _FEW, _TOLERANCE = 200, 1e-4
@@ -29,17 +37,19 @@ _POINTS, _LAST_TERMS = chebyshev.points(8), chebyshev.to_coefficients(8)[-2:]
 def posterior_bounds(
     coordinates: Coordinates, grid: PosteriorGrid, stretch: Array, error: Array, at: Array, quantity: str, levels: Array
 ) -> Array:
-    """As `IntervalMixin._bounds`, for rows whose log `stretch` has a normal `error`."""
+    """Of shape (n_levels, n_rows, n_at), for rows whose log time ratio, `stretch`, has a normal `error`."""
     stretch, error = stretch[:, None], error[:, None]
     with np.errstate(all="ignore"):
         if quantity == "quantile":
             where = np.log(-np.log1p(-np.where((at > 0) & (at < 1), at, 0.5)))
         else:
+            # An infinite age stands at exp(150) typical lives.
             age = np.where(
                 at == np.inf, as_age(np.log(stretch) + _middle(coordinates, grid) + 150), np.where(at > 0, at, 1.0)
             )
             where = np.log(age) - np.log(stretch)
         where, error = np.broadcast_arrays(where, error)
+        # Rows matter only through these two numbers. Packed as one complex number, their repeats are solved once.
         cases, case = np.unique(where + 1j * error, return_inverse=True)
         points = np.array([cases.real, cases.imag])
         # A narrow law needs more digits of its quantiles. The other two scales are in units of its width.
@@ -68,6 +78,7 @@ def posterior_bounds(
 
 
 def median_spread(coordinates: Coordinates, grid: PosteriorGrid) -> float:
+    """Its posterior median. Given the log shape, the log spread rises with the position, so it can take its place."""
     log_spread = grid.log_shape[..., None] + coordinates.spread_offset(grid.position) + 0 * grid.position
     grid = replace(grid, position=log_spread)
     low, start, high = np.quantile(draw(grid, _GUIDES, 0)[1], [0.16, 0.5, 0.84])
@@ -117,6 +128,7 @@ class _Solver:
         lowest, highest = _RANGES[self.quantity]
         guesses = np.clip(np.nan_to_num(self._guesses(where[:, None], error[:, None])), lowest, highest)
         score = float(_score(np.array(self.level)))
+        # So few guides say nothing beyond their 1% points. The gap between `low` and `high` is dy over one score.
         near = np.clip(score, -1.7, 1.7)
         low, start, high = np.quantile(guesses, ndtr(near + np.array([-0.5, 0, 0.5])), axis=1)
         fixed = self._log_quantile(self.grid.log_shape, where[:, None, None]) if self.quantity == "quantile" else None

@@ -3,6 +3,13 @@
 The *log shape* is what a stretch of time leaves alone: log(shape/mean), or the log precision. The
 *position* is what it shifts: the log of the mean, or of the median. Given the log shape, survival, the
 hazard and every quantile are monotone in the position, and a coefficient's error simply adds to it.
+
+So with s for the log shape, m for the position and e for that error, every posterior probability is
+
+    P(m + e ≤ h(s)) = ∫ p(s)·P(m + e ≤ h(s) | s) ds
+
+for some threshold h. The outer integral is Gauss–Legendre's, on panels. The inner probability is read from a table of
+the quantiles of m given s.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,14 +26,20 @@ from sklearn_ig._typing import Array
 from sklearn_ig.estimators.bayes.slices import SCORE_STEP, SCORES, locate
 
 NODES, WEIGHTS = gauss_legendre(12)
+"""On [0, 1]. Twelve nodes integrate a panel that is a few standard deviations long to rounding error."""
 MIDDLE = len(SCORES) // 2
 """The column of the conditional median."""
 
+# From a panel's values at its nodes to its Legendre coefficients.
 _TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(2 * NODES - 1, len(NODES) - 1))
-# Panels are cut where a threshold crosses these columns, so that no piece holds a step or a kink.
+# Panels are cut where a threshold crosses these columns, so that no piece holds a step or a kink. They are
+# the normal scores 0, ±3 and ±6.5; beyond the last, the inner probability is 0 or 1 to 4e-11.
 _MARKS = MIDDLE + np.array([-52, -24, 0, 24, 52])
+# Where a panel is searched for those crossings: twice as many points as its polynomial can have roots.
 _SEARCH = np.linspace(0, 1, 25)
+# The trapezoid rule for a mean over the table's columns.
 _SCORE_WEIGHTS = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+# A posterior that still has mass at these limits is next to improper, and exp(2·300) is near the largest float.
 _MAX_PANELS, _MAX_LOG_SHAPE = 80, 300.0
 
 
@@ -91,16 +104,20 @@ class PosteriorGrid:
         `threshold` has shape (n_cases, n_panels, n_nodes), and `error` is each case's standard deviation.
         """
         n_panels, error = len(self.log_shape), error[:, None, None] * self.scales()
+        # How far each marked quantile lies above the threshold: (n_cases, n_panels, n_marks, n_nodes).
         marks = np.moveaxis(self.position[..., _MARKS], -1, 1) + error[:, :, None] * SCORES[_MARKS, None]
         gap = marks - threshold[:, :, None]
         owner, start, length = _cut(gap)
         case, panel = np.divmod(owner, n_panels)
+        # Each piece gets Gauss nodes of its own, interpolated from its panel's: (n_pieces, n_nodes, n_nodes).
         basis = _basis(start[:, None] + length[:, None] * NODES)
 
         def within(pieces: Array | slice, values: Array) -> Array:
             return (basis[pieces] @ values[..., None])[..., 0]
 
         mass = np.exp(np.minimum(within(slice(None), self.log_density[panel]), 5.0)) * WEIGHTS * length[:, None]
+        # No mark crosses inside a piece, so its middle tells. Past the last mark the inner probability is 1, short of
+        # the first it is 0, and only the pieces between need the table.
         crossed = (basis[:, len(NODES) // 2, None] * gap[case, panel]).sum(axis=-1) <= 0
         share = np.repeat(crossed[:, -1:], len(NODES), axis=1).astype(float)
         pieces = np.flatnonzero(crossed[:, 0] & ~crossed[:, -1])
@@ -139,6 +156,7 @@ def tabulate_grid(
             (low[first] - 2 * (high - low)[first], low[first], log_share[first, 0]),
             (high[last], high[last] + 1.5 * (high - low)[last], log_share[last, -1]),
         ]
+        # The density has died away at exp(−26), about 5e-12 of the total.
         added = np.clip([ends for *ends, log in beyond if log > -26], -_MAX_LOG_SHAPE, _MAX_LOG_SHAPE).reshape(-1, 2)
         added, middle = added[added[:, 0] < added[:, 1]], (low + high)[split] / 2
         low, high = np.hstack([low[split], middle, added[:, 0]]), np.hstack([middle, high[split], added[:, 1]])
@@ -148,11 +166,19 @@ def tabulate_grid(
 
 
 def _unresolved(log_share: Array, position: Array, width: Array, length: Array) -> Array:
+    """Which panels to halve. The size of a polynomial's last two coefficients estimates its error.
+
+    A panel is unresolved if its share of the mass is rough; if the log density or the quantiles, which are
+    interpolated, are rough for the mass that it holds; or if its nodes are too far apart for a sum of their
+    distributions to be smooth. The tolerances keep a probability right to about 1e-7.
+    """
+
     def last_terms(values: Array) -> Array:
         return np.abs(values @ _TO_COEFFICIENTS[-2:].T).sum(axis=-1)
 
     mass = np.exp(log_share) @ WEIGHTS
     marks = np.moveaxis(position[..., _MARKS[1:-1]], -1, 0)
+    # The marks at ±3 are six conditional standard deviations apart.
     deviation = (marks[-1] - marks[0]) / 6
     second_derivative = np.where(deviation.any(axis=1), last_terms(marks).max(axis=0) / deviation.mean(axis=1), 0.0)
     # The predictive law sums over these nodes, so neighbours' laws must overlap.
@@ -190,6 +216,7 @@ def _cut(gap: Array) -> tuple[Array, Array, Array]:
     panel, mark, cell = np.nonzero((values[..., :-1] <= 0) != (values[..., 1:] <= 0))
     low, high, crossing = _SEARCH[cell], _SEARCH[cell + 1], gap[panel, mark]
     at_low, at_high = values[panel, mark, cell], values[panel, mark, cell + 1]
+    # A straight line through each bracket, then three secant steps. A cut need not be exact, only near the kink.
     with np.errstate(all="ignore"):
         root = low - at_low * (high - low) / (at_high - at_low)
         last, at_last = np.where(root - low < high - root, [high, at_high], [low, at_low])

@@ -2,6 +2,9 @@
 
 A log density is far smoother than the density. So it is evaluated at a few Chebyshev points, in a
 window that holds all the mass, and the density is integrated on a fine grid from that interpolant.
+
+Here a row is one log shape, and its density is that of the position. Each evaluation is a pass over the data, so the
+aim is few of them: usually 9 to find the window, and 17 or 33 within it.
 """
 
 from collections.abc import Callable
@@ -19,11 +22,13 @@ LogDensity = Callable[[Array, Array], Array]
 
 SCORE_STEP = 0.125
 SCORES = SCORE_STEP * np.arange(-52, 53)
-"""The normal scores at which quantiles are tabulated."""
+"""The normal scores at which quantiles are tabulated. Under 1e-10 of the mass lies beyond ±6.5."""
 DROP = 30.0
-"""A window ends where the log density is this far below its peak."""
+"""A window ends where the log density is this far below its peak: 1e-13 of it, or 7.7 standard deviations."""
 
+# An end this far below the peak is moved in. The fine grid's degree. The error allowed in the log density.
 _CLIFF, _FINE, _TOLERANCE = 5 * DROP, 256, 1e-8
+# `locate` puts a quintic through six columns. This gives its coefficients, in powers of the distance from the third.
 _STENCIL = np.arange(6)
 _TO_POWERS = np.linalg.inv(np.vander(_STENCIL - 2.0, increasing=True))
 
@@ -36,6 +41,7 @@ class Slices:
     high: Array
     log_peak: Array
     density: Array
+    """Of shape (n_rows, _FINE + 1). The other three have one value a row."""
 
     @classmethod
     def of(cls, log_density: LogDensity, centre: Array, width: Array, lowest: float, highest: float) -> "Slices":
@@ -63,11 +69,16 @@ class Slices:
         levels = ndtr(SCORES)
         cell = np.array([np.searchsorted(row, levels) for row in reached]) - 1
         index = locate(reached, np.arange(len(reached))[:, None], cell, levels)
+        # Chebyshev point j lies at sin²(πj/2n) of the window.
         return self.low[:, None] + (self.high - self.low)[:, None] * np.sin(np.pi / 2 * index / _FINE) ** 2
 
 
 def locate(table: Array, rows: Array, cell: Array, values: Array) -> Array:
-    """The fractional columns at which smooth, rising `rows` of a table reach `values`, each within its `cell`."""
+    """The fractional columns at which smooth, rising `rows` of a table reach `values`, each within its `cell`.
+
+    `rows`, `cell` and `values` broadcast together. It starts from a straight line across the cell, and takes three
+    Newton steps on the quintic, each evaluated by Horner's rule.
+    """
     cell = np.clip(cell, 0, table.shape[1] - 2)
     start = np.clip(cell - 2, 0, table.shape[1] - len(_STENCIL))
     near = table[rows[..., None], start[..., None] + _STENCIL] - values[..., None]
@@ -84,7 +95,10 @@ def locate(table: Array, rows: Array, cell: Array, values: Array) -> Array:
 
 
 def _find_windows(evaluate: LogDensity, window: Array, lowest: float, highest: float) -> Array:
-    """Widen each window until both ends are `DROP` below its peak, and narrow it until the mass fills it."""
+    """Widen each window until both ends are `DROP` below its peak, and narrow it until the mass fills it.
+
+    `window` has the shape (n_rows, 2). `inner` holds, for each end, the outermost point that is known to be inside.
+    """
     rows, points = np.arange(len(window)), chebyshev.points(8)
     inner, end_values, peak = window.copy(), np.zeros(window.shape), np.zeros(len(window))
     for _ in range(100):
@@ -98,6 +112,7 @@ def _find_windows(evaluate: LogDensity, window: Array, lowest: float, highest: f
         line, ends = np.arange(len(rows))[:, None], np.clip(last_inside + np.array([-1, 1]), 0, 8)
         inner[rows], end_values[rows] = x[line, last_inside], values[line, ends]
         is_open = inside[:, ::8] & (window[rows] != [lowest, highest]) & (peak[rows, None] > -1e300)
+        # On a straight tail, an end that has dropped d needs DROP/d times the half-width. A level one grows most.
         growth = np.where(drop[:, ::8] < 1, 4.0, np.minimum(DROP / drop[:, ::8], 4.0) / 2) * [-1, 1]
         window[rows] = np.clip(np.where(is_open, window[rows] + growth * span, x[line, ends]), lowest, highest)
         # Two points of about the same height may have a far higher peak between them.

@@ -4,6 +4,16 @@ Given its drift, a path's steps have a tridiagonal covariance T: diffusion on th
 reading's noise shared by the two steps that it joins. The factors T = LDL′ are the Kalman filter's
 gains and variances. All paths lie end to end in one such matrix, so LAPACK filters them in one
 call, however many and however long they are. The drift then enters as a regression on the clock.
+
+With r for the steps in wear and c for those of the clock, r = drift·c + error, where
+
+    T_jj = diffusion²·c_j + 2·noise²          T_j,j+1 = −noise²
+
+except that a path's first step has the start's variance in place of one noise². Generalised least squares gives
+
+    information = c′T⁻¹c          drift = c′T⁻¹r / information          squares = (r − drift·c)′T⁻¹(r − drift·c)
+
+Arrays over the readings have the shape (n_readings,), and those by path (n_paths,).
 """
 
 from functools import cached_property
@@ -42,7 +52,7 @@ class Filter:
         noise = steps.spread(value_of(noise_var))
         diagonal = steps.spread(value_of(diffusion_var)) * self.clock.step + 2 * noise
         diagonal[steps.first] += value_of(start_var) - value_of(noise_var)
-        noise[steps.last] = 0.0
+        noise[steps.last] = 0.0  # no link from one path to the next
         self.linked = bool(noise.any())
         self.pivots: Array
         self.gains: Array
@@ -61,7 +71,11 @@ class Filter:
         return drift, information, self._product(squares, residual, residual) + self._log_determinant()
 
     def last_noise(self, drift: Number) -> tuple[Number, Number, Number]:
-        """The last reading's noise, given the drift: its mean, its variance, and the mean's fall with the drift."""
+        """The last reading's noise, given the drift: its mean, its variance, and the mean's fall with the drift.
+
+        That noise enters the last step alone. With e marking that step, its mean is noise²·e′T⁻¹(r − drift·c), and its
+        variance noise²·(1 − noise²·e′T⁻¹e).
+        """
         (anchor, _, clock, residual), last, noise_var = self._columns, self.steps.last, self.noise_var
         marks = np.zeros(len(self.rise))
         marks[last] = 1.0
@@ -72,6 +86,7 @@ class Filter:
         return mean, noise_var * (unexplained - np.minimum(value_of(unexplained), 0.0)), lag
 
     def _log_determinant(self) -> Number:
+        """Σ log D_j, whose derivative is the trace of T⁻¹·dT. Beside the diagonal, (T⁻¹)_j,j+1 = −L_j·(T⁻¹)_j+1,j+1."""
         steps, (step, slope) = self.steps, self.clock
 
         def along_noise() -> Array:
@@ -88,7 +103,11 @@ class Filter:
         )
 
     def one_step_errors(self, drift: Array, drift_var: Array) -> tuple[Array, Array]:
-        """Each reading less its forecast from the earlier ones, and the variance of that."""
+        """Each reading less its forecast from the earlier ones, and the variance of that.
+
+        L⁻¹ makes the errors independent, with the variances D. What is left is a regression on the clock, whose normal
+        prior on the drift is updated by each earlier reading; `doubt` is its variance so far.
+        """
         steps = self.steps
         error, clock = (
             _bidiagonal_solve(self.gains, vector, "L") if self.linked else vector
