@@ -204,7 +204,7 @@ def one_test(design: Design, values: list[Any], shape: float, search: bool, resa
         if resamples:
             model = Bootstrapped(test.estimator, resamples, random_state=rng).fit(test.X, test.y)
             return by_search(model, test, *values[0])
-        finder = model._finder()
+        finder = model._profile()._finder()
         held = [at_the_truth(model, finder, test, *each) for each in values]
         plain, delta = held[0][2:], by_search(model.estimator_, test, *values[0])
         if search:

@@ -53,9 +53,9 @@ class InfiniteMeanWarning(UserWarning):
     >>> import warnings
     >>> from sklearn_ig import IGMLE, make_lifetimes
     >>> y = make_lifetimes([1, 2, 4] + [50] * 20, [1, 1, 1] + [0] * 20)
-    >>> with warnings.catch_warnings(action="ignore", category=InfiniteMeanWarning):
-    ...     IGMLE().fit(y).mean_
-    inf
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     IGMLE().fit(y).mean_, caught[0].category.__name__
+    (inf, 'InfiniteMeanWarning')
     """
 
 

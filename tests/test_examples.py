@@ -14,6 +14,7 @@ from common import simulate
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_ig import IGMLE
+from tests.expected import expects
 from tests.support import reference
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -44,6 +45,7 @@ SCRIPTS = {
 
 # The engines' example needs NASA's files. The path models' own tests run it on made-up ones.
 @pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"common", "cmapss_engines"}))
+@expects("late hazard", "misfit")
 def test_script_runs(name, monkeypatch, tmp_path, capsys):
     arguments, expected = SCRIPTS[name]
     monkeypatch.chdir(tmp_path)
@@ -52,6 +54,7 @@ def test_script_runs(name, monkeypatch, tmp_path, capsys):
     assert expected in capsys.readouterr().out
 
 
+@expects("misfit")
 def test_the_predictive_hazard_is_less_biased():
     runs, setting = 2000, next(each for each in mlpd_study.table_1() if each[0] == "n=20, shape 0.25")
     found = {row["t"]: row for row in mlpd_study.study(*setting, runs)}
@@ -80,6 +83,7 @@ def test_wear_narrows_the_estimated_mean():
 
 
 @pytest.mark.parametrize(("name", "runs"), [("I", 3000), ("III", 600), ("IX", 1000), ("X", 1000)])
+@expects("misfit")
 def test_isotonic_tables(name, runs):
     """The tolerances are those of a run of the report's own size, which ours is at least."""
     exponential = name in isotonic_study.EXPONENTIAL
@@ -96,6 +100,7 @@ def test_isotonic_tables(name, runs):
             assert table["true bias"][row["x"]] == pytest.approx(row["bias"], abs=3.5 * row["sd"] / np.sqrt(runs))
 
 
+@expects("misfit")
 def test_the_graphical_estimate_as_tabulated():
     case = reference("isotonic")["graphical_as_tabulated"]
     sample = np.array(case["sample"])

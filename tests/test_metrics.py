@@ -24,6 +24,7 @@ from sklearn_ig.metrics import (
     time_dependent_auc,
 )
 from sklearn_ig.model_selection import EventStratifiedKFold
+from tests.expected import expects
 from tests.support import BASE, columns, field_study
 
 CUT = make_lifetimes([2, 5], cutoff=9)
@@ -106,6 +107,7 @@ def test_scorers_on_any_pipeline_and_any_range():
     assert all(((scores[name] > -0.4) & (scores[name] < 0)).all() for name in ("test_own", "test_wide"))
 
 
+@expects("misfit")
 def test_scorers_and_splitter_read_x_as_the_target():
     y = load_fans().target
     cv = EventStratifiedKFold(3, shuffle=True, random_state=0)
@@ -187,6 +189,7 @@ def whas():
     return X[["age", "bmi", "hr"]], y, np.array([30.0, 200, 400, 900, 1500])
 
 
+@expects("misfit")
 def test_auc_agrees_with_scikit_survival(whas):
     from sksurv.metrics import cumulative_dynamic_auc
 
@@ -219,6 +222,7 @@ def test_scorers_take_scikit_survivals_ensembles(whas, name):
         )
 
 
+@expects("misfit")
 def test_one_search_compares_both_libraries(whas):
     from sksurv import metrics
     from sksurv.linear_model import CoxPHSurvivalAnalysis, IPCRidge

@@ -87,7 +87,7 @@ class PerGroup(MetaLifetimeEstimator):
     >>> from sklearn_ig import IGMLE, PerGroup
     >>> X = pd.DataFrame({"site": ["north"] * 3 + ["south"] * 3})
     >>> model = PerGroup(IGMLE(), by="site").fit(X, [2, 3, 7, 20, 30, 40])
-    >>> model.summary()["estimate"].xs("mean", level="parameter").round(1).to_dict()
+    >>> {site: round(fit.mean_, 1) for site, fit in model.estimators_.items()}
     {'north': 4.0, 'south': 30.0}
     """
 

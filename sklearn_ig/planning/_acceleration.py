@@ -44,12 +44,12 @@ def acceleration_factor(model: BaseEstimator, X_test: Table, X_use: Table, *, co
     --------
     >>> import numpy as np
     >>> from sklearn.preprocessing import FunctionTransformer
-    >>> from sklearn_ig import IGMLE, make_pipeline
+    >>> from sklearn_ig import IGMLE, Profiled, make_pipeline
     >>> from sklearn_ig.datasets import load_motors
     >>> from sklearn_ig.planning import acceleration_factor
     >>> X, y = load_motors(return_X_y=True, as_frame=False)
     >>> arrhenius = FunctionTransformer(lambda celsius: 11604.5 / (celsius + 273.15))
-    >>> model = make_pipeline(arrhenius, IGMLE()).fit(X, y)
+    >>> model = make_pipeline(arrhenius, Profiled(IGMLE())).fit(X, y)
     >>> acceleration_factor(model, X_test=np.array([[170], [190]]), X_use=np.array([[130]]))["factor"].round(1).tolist()
     [9.6, 25.6]
     """

@@ -19,6 +19,7 @@ from sklearn.preprocessing import OneHotEncoder
 import sklearn_ig as ig
 from sklearn_ig import IGMLE, make_lifetimes, make_paths
 from sklearn_ig.exceptions import LifetimeDataError
+from tests.expected import expects
 from tests.support import BASE, advice, follow
 
 TIME, EVENT = BASE["time"], BASE["event"]
@@ -116,6 +117,7 @@ def test_times_and_flags_that_are_not_joined(arguments):
         assert_frame_equal(make_lifetimes(TIME, **{advice(message, "censored=")[:-1]: ~EVENT}), BASE)
 
 
+@expects("misfit")
 def test_the_shape_of_the_call():
     column, counts = TIME.to_numpy()[:, None], np.array([2, 5, 9, 4, 30, 1])
     same_fit(IGMLE().fit(run(complaint(IGMLE().fit, column), "y.ravel()", y=column)), IGMLE().fit(TIME))

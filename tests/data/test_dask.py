@@ -14,6 +14,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn_ig import IGMLE, Bootstrapped, PerGroup
 from sklearn_ig.inference import compare, goodness_of_fit
 from tests.data import test_dask_pairs as pairs_of
+from tests.expected import expects
 from tests.support import field_study
 
 X, y = field_study(3000)
@@ -36,6 +37,7 @@ def client():
         yield client
 
 
+@expects("misfit")
 def test_igmle_sums_partitions(client):
     frame = dd.from_pandas(TABLE, npartitions=7)
     frame = frame[(frame.index.to_series() < 1200) | (frame.index.to_series() > 2100)]  # leaves a partition empty

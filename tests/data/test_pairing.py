@@ -9,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 
 import sklearn_ig as ig
 from sklearn_ig.inference import compare
+from tests.expected import expects
 from tests.support import follow
 
 ENERGY = 0.5
@@ -109,6 +110,7 @@ def test_an_obvious_order_needs_no_labels(units):
     ],
     ids=["alone", "pipeline", "bootstrap", "groups"],
 )
+@expects("few paths")
 def test_labels_confirm_the_order_through_every_wrapper(model):
     X = BY_UNIT.assign(site=1) if isinstance(model, ig.PerGroup) else BY_UNIT
     weight, age = pd.Series([1, 2] * 6, index=Y.index), pd.Series([200, 205] * 6, index=Y.index)

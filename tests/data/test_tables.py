@@ -12,6 +12,7 @@ from sklearn_ig import IGMLE, IGMLPD, Profiled, make_lifetimes, make_paths
 from sklearn_ig._data.reader import read_outcomes
 from sklearn_ig._data.targets.lifetimes import read_target
 from sklearn_ig.exceptions import LifetimeDataError
+from tests.expected import expects
 from tests.support import BASE
 
 X = pd.DataFrame({"load": [1.0, 2, 3, 4, 2, 5], "heat": [3, 1, 2, 2, 5, 4]})
@@ -29,6 +30,7 @@ def table(request):
     return (lambda frame: frame.to_records(index=False)) if request.param == "records" else lambda frame: frame
 
 
+@expects("misfit")
 def test_the_same_fit(table):
     model = IGMLE().fit(table(pd.DataFrame({"x": [1, 2, 3, 4, 2]})), table(pd.DataFrame({"time": [3, 5, 4, 9, 7]})))
     assert model.coef_ == pytest.approx([0.264744], abs=1e-6)
@@ -143,6 +145,7 @@ def test_blank_return_dates_are_probably_survivors():
         make_lifetimes(returned - sold, returned.notna(), time_unit="D")
 
 
+@expects("misfit")
 def test_the_same_labels_in_another_order_warn():
     order, expected = [3, 1, 2, 0, 4, 5], IGMLE().fit(X, BASE)
     with pytest.warns(UserWarning, match="labels of X .* at position 0 they are 3 and 0"):

@@ -11,6 +11,7 @@ from sklearn_ig.distributions._by_row import ByRow
 from sklearn_ig.distributions._wrappers import PowerOfTime, ProportionalHazards, Stretched
 from sklearn_ig.estimators.isotonic.law import StepHazard
 from sklearn_ig.exceptions import InfiniteMeanWarning
+from tests.expected import expects
 
 wiener = laws.InverseGaussian.from_wiener
 
@@ -26,6 +27,7 @@ def levy_moment(distance, order):
     return (mp.mpf(distance) ** 2 / 2) ** order * mp.gamma(0.5 - mp.mpf(order)) / mp.sqrt(mp.pi)
 
 
+@expects("misfit")
 def test_mean_of_a_fit_with_no_drift_on_a_cubed_clock():
     y = make_lifetimes([1, 2, 3] + [20] * 20, event=[1] * 3 + [0] * 20)
     with pytest.warns(InfiniteMeanWarning):

@@ -4,6 +4,7 @@ import pytest
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import sklearn_ig as ig
+from tests.expected import expects
 from tests.registry import estimators
 
 ESTIMATORS = [*estimators("checks"), ig.Profiled(ig.IGMLE()), ig.Bootstrapped(ig.IGMLE(), n_resamples=4)]
@@ -15,6 +16,7 @@ ESTIMATORS = [*estimators("checks"), ig.Profiled(ig.IGMLE()), ig.Bootstrapped(ig
 @pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.InfiniteMeanWarning")
 @pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.PartialFitWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@expects("heavy ties", "joint fit", "misfit", "no readings", "unseen rows")
 def test_check_estimator(estimator):
     expected = {}
     if getattr(estimator, "regression", None) == "threshold":

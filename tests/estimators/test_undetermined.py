@@ -9,6 +9,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_ig as ig
 from sklearn_ig.exceptions import ExtrapolationWarning
+from tests.expected import expects
 from tests.registry import KINDS
 from tests.support import field_study
 
@@ -22,6 +23,7 @@ MODELS = [*(kind() for kind in KINDS), ig.IGMLE(alpha=0.1), ig.IGMLE(regression=
 
 
 @pytest.mark.parametrize("estimator", MODELS, ids=str)
+@expects("default prior", "wide lifetimes")
 def test_a_column_that_never_varied_and_a_broken_redundancy(estimator):
     model = clone(estimator).fit(TABLE, y)
     assert (model.predict(pd.concat([TABLE, NEW[:1]])) > 0).all()

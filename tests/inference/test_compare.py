@@ -14,6 +14,7 @@ from sklearn_ig.inference import compare
 from sklearn_ig.inference._standard import standard_candidates
 from sklearn_ig.metrics import concordance_index
 from tests.empirical.samples import FLEET, FLEET_COUNTS, warranty
+from tests.expected import expects
 from tests.support import field_study, wiener_logs
 
 
@@ -75,6 +76,7 @@ def test_infinite_medians_are_ordered():
     assert expected > 0.6
 
 
+@expects("path misfit")
 def test_scores_with_readings_are_not_ranked_against_those_without():
     y = make_wear_paths(20, lifetimes=True, random_state=0)
     models = [ig.WienerPaths(noise=False), ig.WienerPaths(noise=False, random_drift=False)]

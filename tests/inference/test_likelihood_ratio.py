@@ -28,6 +28,7 @@ from sklearn_ig import (
 from sklearn_ig.datasets import load_leds, load_motors, make_wear_paths
 from sklearn_ig.exceptions import CoverageWarning, InfiniteMeanWarning, PartialFitWarning
 from sklearn_ig.inference import likelihood_ratio_test
+from tests.expected import expects
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(RNG.normal(size=(150, 3)), columns=list("abc")).assign(stress=np.repeat([1.0, 2.0, 3.0], 50))
@@ -84,11 +85,13 @@ def test_order_weights_and_scaling_do_not_make_the_data_differ():
     assert quietly(simple, full) == pytest.approx(expected, rel=1e-4)
 
 
+@expects("misfit")
 def test_a_fixed_parameter():
     fixed = stats.invgauss.logpdf(LIFE, LIFE.mean() / 30, scale=30).sum()
     assert quietly(fit(IGMLE(shape=30)), fit(IGMLE()))[:2] == pytest.approx((2 * (complete_maximum(LIFE) - fixed), 1))
 
 
+@expects("path misfit", "small test")
 def test_boundaries_of_the_offset_and_of_path_models():
     paths = make_wear_paths(12, lifetimes=True, random_state=0)
     full = WienerPaths().fit(paths)
@@ -191,16 +194,19 @@ def test_models_that_are_not_nested_get_no_pvalue(simple, full, reason):
         ((IGMLE(), ""), (GridSearchCV(IGMLE(), {"regression": ["aft", "mean"]}, cv=2), "a"), "search"),
     ],
 )
+@expects("misfit")
 def test_it_says_when_chi_squared_does_not_apply(simple, full, doubt):
     simple, full = fit(*simple), fit(*full)
     with pytest.warns(CoverageWarning, match=doubt):
         assert 0 <= likelihood_ratio_test(simple, full).pvalue <= 1
 
 
+@expects("misfit")
 def test_zero_drift_is_no_boundary_where_cure_is_allowed():
     assert quietly(fit(IGMLE(mean=np.inf)), fit(IGMLE(allow_cure=True))).df == 1
 
 
+@expects("misfit")
 def test_lognormal_is_least_squares_on_the_logs():
     residuals = [np.log(LIFE) - np.polyval(np.polyfit(TABLE["a"], np.log(LIFE), k), TABLE["a"]) for k in (0, 1)]
     statistic = 150 * np.log(residuals[0].var() / residuals[1].var())

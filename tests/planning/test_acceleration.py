@@ -25,6 +25,7 @@ from sklearn_ig.datasets import load_motors
 from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, PartialFitWarning
 from sklearn_ig.planning import acceleration_factor
+from tests.expected import expects
 from tests.registry import KINDS
 from tests.support import field_study, maximise, wiener_logs
 
@@ -48,6 +49,7 @@ CHANGE = (arrhenius(USE.to_numpy()) - arrhenius(TEST.to_numpy())).ravel()
         GridSearchCV(make_pipeline(FunctionTransformer(arrhenius), IGMLE()), {"igmle__alpha": [0.0]}, cv=4),
     ],
 )
+@expects("delta method")
 def test_motors_by_the_delta_method(model):
     with warnings.catch_warnings(action="ignore"):
         model.fit(CELSIUS, Y)
@@ -62,6 +64,7 @@ def test_motors_by_the_delta_method(model):
     assert_allclose(1 / inverse[["factor", "upper", "lower"]], table)
 
 
+@expects("weak profile")
 def test_profile_bounds_are_where_the_likelihood_has_fallen_enough():
     x = arrhenius(CELSIUS.to_numpy()).ravel()
     x = x - x.mean()
@@ -77,6 +80,7 @@ def test_profile_bounds_are_where_the_likelihood_has_fallen_enough():
     assert_allclose(falls, stats.chi2.ppf(0.95, 1), rtol=1e-4)
 
 
+@expects("small bootstrap")
 def test_bootstrap_bounds_are_percentiles_of_the_resamples():
     steps = make_pipeline(FunctionTransformer(arrhenius), StandardScaler(), IGMLE())
     with warnings.catch_warnings(action="ignore"):
@@ -95,6 +99,7 @@ def test_bootstrap_bounds_are_percentiles_of_the_resamples():
     ],
     ids=repr,
 )
+@expects("default prior", "delta method")
 def test_it_is_the_ratio_of_every_quantile(model):
     X, y = field_study(40, intervals=False)
     with warnings.catch_warnings(action="ignore"):
@@ -163,6 +168,7 @@ class Handbook(BaseLifetimeEstimator):
         return InverseGaussian(self.base_ ** X[:, 0], self.base_ ** (X[:, 0] * self.stretches))
 
 
+@expects("misfit")
 def test_a_users_estimator_is_judged_by_its_laws():
     X, y = field_study()
     with pytest.warns(CoverageWarning, match="NaN.*Bootstrapped"):

@@ -25,6 +25,7 @@ from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning
 from sklearn_ig.planning import _forecast, forecast_failures
 from sklearn_ig.planning._counts import count_laws
+from tests.expected import expects
 from tests.registry import KINDS
 from tests.support import field_study
 
@@ -101,6 +102,7 @@ def test_a_law_for_each_row_keeps_rows_of_one_age_apart():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@expects("chance alone", "default prior", "joint fit")
 def test_every_estimator_expects_what_it_predicts(kind):
     X, y = field_study(40, intervals=False)
     model = kind().fit(X, y)
@@ -192,6 +194,7 @@ def test_groups_have_their_own_laws_and_independent_errors():
     assert bounds(forecast_failures(model, fleet, age=AGE, count=COUNT, horizon=3)) == bounds_from(chances, COUNT)
 
 
+@expects("chance alone", "unseen rows")
 def test_units_that_the_data_say_nothing_of_may_all_fail_or_none():
     model = IGMLE().fit(np.full((30, 1), 150), LAW.rvs(30, random_state=0))
     known = bounds_from(chance_under(model.predict_distribution([[150]]), AGE[:2]), COUNT[:2])

@@ -10,6 +10,7 @@ from sklearn_ig.datasets import load_bearings, load_motors, make_wear_paths
 from sklearn_ig.distributions import InverseGaussian, InverseGaussianMixture, Weibull
 from sklearn_ig.exceptions import ExtrapolationWarning
 from sklearn_ig.planning import optimal_replacement
+from tests.expected import expects
 
 
 def on_a_grid(survival, planned, failure, top):
@@ -83,6 +84,7 @@ def test_an_infinite_mean_does_not_hide_the_practical_age():
         assert optimal_replacement(model, 1, 5) == (np.inf, 0, 0)
 
 
+@expects("infinite mean")
 def test_a_trace_of_units_that_never_fail_does_not_decide():
     law = WienerPaths().fit(make_wear_paths(15, random_state=0)).predict_distribution()
     assert law.mean() == np.inf

@@ -10,6 +10,7 @@ from scipy import sparse, stats
 from sklearn_ig import IGMLE, IsotonicHazard, LognormalMLE, PerGroup, WeibullMLE, make_lifetimes
 from sklearn_ig.datasets import load_motors
 from sklearn_ig.plotting import ProbabilityPaperDisplay
+from tests.expected import expects
 from tests.support import BASE
 
 paper = ProbabilityPaperDisplay.from_estimator
@@ -21,6 +22,7 @@ def legend(shown):
 
 
 @pytest.mark.parametrize(("model", "kind"), [(WeibullMLE(), "weibull"), (LognormalMLE(), "lognormal")])
+@expects("delta method")
 def test_a_law_is_straight_on_its_own_paper(model, kind):
     shown = paper(model.fit(BASE), BASE, paper=kind)
     across, up = shown.ax_.transData.transform(shown.lines_[0].get_xydata()).T

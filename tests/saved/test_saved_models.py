@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import sklearn_ig as ig
 from sklearn_ig import _pickling
+from tests.expected import expects
 from tests.saved.make import FOLDER, fitted_models, predictions
 from tests.support import field_study, flip_signs
 
@@ -47,6 +48,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("flipped", [False, True])
 @pytest.mark.parametrize("version", sorted(int(path.name.removeprefix("format_")) for path in FOLDER.glob("format_*")))
+@expects("default prior", "delta method", "few resamples", "old model")
 def test_every_released_format_opens(version, flipped, monkeypatch):
     if flipped:
         flip_signs(monkeypatch)
@@ -60,6 +62,7 @@ def test_every_released_format_opens(version, flipped, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("format_1/other_tools/*")), ids=lambda path: path.name)
+@expects("delta method", "old model")
 def test_format_1_opens_through_joblib_and_skops(path):
     if path.suffix == ".skops":
         model = skops.io.load(path, trusted=skops.io.get_untrusted_types(file=path))
@@ -77,6 +80,7 @@ def test_profile_bounds_are_the_same_on_a_processor_with_other_signs(estimator, 
     assert_allclose(pickle.loads(saved).predict_interval(X[:2], 6), expected, rtol=1e-9)
 
 
+@expects("default prior", "delta method", "few resamples", "joint fit", "misfit", "path misfit")
 def test_joblib_and_skops_in_a_new_process(models, tmp_path):
     for name, model in models.items():
         joblib.dump(model, tmp_path / f"{name}.joblib")

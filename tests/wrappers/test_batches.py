@@ -16,6 +16,7 @@ from sklearn_ig._numerics.newton import Bounds, minimize
 from sklearn_ig._wrappers.many import BatchFitter
 from sklearn_ig.exceptions import MisfitWarning
 from sklearn_ig.inference import goodness_of_fit
+from tests.expected import expects
 from tests.support import field_study
 
 ESTIMATORS = [
@@ -75,6 +76,7 @@ def test_the_solver_takes_the_same_steps_side_by_side():
 
 @pytest.mark.parametrize("covariates", [False, True])
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@expects("delta method")
 def test_groups(estimator, covariates, alone):
     X, y = field_study(400, covariates=covariates)
     part, weight = np.arange(len(y)) % 10, np.arange(len(y)) % 3 * 1.5
@@ -98,6 +100,7 @@ def test_groups(estimator, covariates, alone):
 
 @pytest.mark.parametrize("covariates", [False, True])
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@expects("delta method", "few resamples")
 def test_resamples(estimator, covariates, alone):
     X, y = field_study(40, covariates=covariates)
     weight = None if covariates else np.arange(len(y)) % 4
@@ -137,6 +140,7 @@ def test_the_test_of_fit(alone):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@expects("few resamples")
 def test_workers_change_nothing(monkeypatch):
     monkeypatch.setattr(BatchFitter, "samples_a_task", staticmethod(lambda n_rows: 10))
     X, y = field_study(600, intervals=False)

@@ -14,6 +14,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 import sklearn_ig as ig
 from sklearn_ig import IGMLE, Bootstrapped, make_lifetimes
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, PartialFitWarning
+from tests.expected import expects
 from tests.saved.make import FOLDER
 from tests.support import TIMES, field_study
 
@@ -33,6 +34,7 @@ def extremes(values, confidence):
     return np.sort(values)[[rank - 1, -rank]]
 
 
+@expects("misfit")
 def test_the_bootstrap_resamples_units():
     model = Bootstrapped(IGMLE(), 400, random_state=0).fit(None, TIMES, [50] * 6)
     assert np.std([each.mean_ for each in model.estimators_]) == pytest.approx(np.std(TIMES) / 300**0.5, rel=0.1)
@@ -41,6 +43,7 @@ def test_the_bootstrap_resamples_units():
     assert model.mean_ == pytest.approx(np.mean(TIMES))
 
 
+@expects("not counts")
 def test_the_bootstrap_of_a_pipeline_is_the_same_for_any_n_jobs(capsys):
     X, y = field_study()
     model = Bootstrapped(ig.make_pipeline(StandardScaler(), IGMLE(alpha=0.1)), 40, random_state=1, verbose=1)
@@ -49,6 +52,7 @@ def test_the_bootstrap_of_a_pipeline_is_the_same_for_any_n_jobs(capsys):
     assert "40/40" in capsys.readouterr().err
 
 
+@expects("small bootstrap")
 def test_the_bootstrap_reports_what_went_wrong():
     with pytest.warns(PartialFitWarning, match=r"\d+ of 200 resamples"):
         model = Bootstrapped(IGMLE(), 200, random_state=0).fit(make_lifetimes([1, 2, 3], [1, 0, 0]))
@@ -92,6 +96,7 @@ def test_resamples_without_a_rare_level_are_left_out_for_its_rows(estimator, X):
     assert_allclose(model.predict_interval(X[3:4], 0.5, quantity="quantile", confidence=0.8), bounds[:, 1:])
 
 
+@expects("small bootstrap")
 def test_resamples_without_a_rare_group_are_left_out_for_its_rows():
     X = pd.DataFrame({"site": np.where(RARE, "rare", "main")})
     model = Bootstrapped(ig.PerGroup(IGMLE(), "site"), 50, random_state=0).fit(X, LIVES)
@@ -137,6 +142,7 @@ def test_steps_that_differ_between_resamples_get_no_interval():
     assert (table.loc[["x0", "x1"], "lower"] < table.loc[["x0", "x1"], "upper"]).all()
 
 
+@expects("few resamples")
 def test_a_model_saved_by_the_first_release_keeps_its_summary():
     model = pickle.loads(pickle.dumps(pickle.loads((FOLDER / "format_1" / "bootstrapped.pkl").read_bytes())))
     pd.testing.assert_frame_equal(model.summary(), model.estimator_.summary())

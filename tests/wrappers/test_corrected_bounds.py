@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig import IGMLE, LognormalMLE, Profiled, WeibullMLE, WienerEMCensored, make_lifetimes
 from sklearn_ig.datasets import load_bearings, load_fans, load_motors, make_degradation
 from sklearn_ig.exceptions import CoverageWarning, InfiniteMeanWarning, NoMaximumError
+from tests.expected import expects
 from tests.support import (
     columns,
     field_study,
@@ -268,6 +269,7 @@ def test_weak_bounds_say_so():
 
 @pytest.mark.parametrize("estimator", [IGMLE(), WeibullMLE(), LognormalMLE(), IGMLE(allow_cure=True)], ids=str)
 @pytest.mark.parametrize("n_failed", [1, 3])
+@expects("delta method")
 def test_no_delta_bound_on_survival_rises(estimator, n_failed):
     y = make_lifetimes([210, 340, 460][:n_failed] + [500] * 7, [1] * n_failed + [0] * 7)
     with warnings.catch_warnings(action="ignore", category=InfiniteMeanWarning):
@@ -279,6 +281,7 @@ def test_no_delta_bound_on_survival_rises(estimator, n_failed):
     assert_allclose(np.transpose([model.predict_interval(age) for age in ages]), together, rtol=1e-9)
 
 
+@expects("misfit", "weak profile")
 def test_a_fit_with_no_maximum_rules_nothing_out(capsys):
     X = np.random.default_rng(0).normal(size=(12, 30))
     with pytest.warns(ConvergenceWarning):

@@ -19,6 +19,7 @@ from sklearn.feature_selection import SelectKBest, f_regression
 import sklearn_ig as ig
 from sklearn_ig import IGMLE, Bootstrapped, PerGroup
 from sklearn_ig.inference import goodness_of_fit
+from tests.expected import expects
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame({"site": np.arange(40) % 2, "noise": rng.normal(size=40), "load": rng.normal(size=40)})
@@ -44,6 +45,7 @@ LABELS = {
 
 
 @pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+@expects("delta method")
 def test_every_group_survives_saving(labels):
     table = pd.DataFrame({"lot": pd.Series(labels).iloc[X["site"]].reset_index(drop=True)})
     model = PerGroup(IGMLE(), "lot").fit(table, LIVES)
@@ -61,6 +63,7 @@ def test_every_group_survives_saving(labels):
     [pa.Table.from_pandas, pl.from_pandas, lambda table: table.to_records(index=False)],
     ids=["pyarrow", "polars", "records"],
 )
+@expects("delta method", "few resamples", "small bootstrap")
 def test_other_tables_are_as_pandas(convert):
     for model in (
         PerGroup(IGMLE(), "site"),
@@ -108,6 +111,7 @@ class Expecting(TransformerMixin, BaseEstimator):
     ],
     ids=lambda y: type(y).__name__,
 )
+@expects("few resamples", "small bootstrap")
 def test_steps_get_y_in_the_form_that_was_given(y):
     steps, load, options = ig.make_pipeline(Expecting(form_of(y)), IGMLE()), X[["load"]], {"random_state": 0}
     found, expected = (Bootstrapped(each, 3, **options).fit(load, y) for each in (steps, IGMLE()))
@@ -117,6 +121,7 @@ def test_steps_get_y_in_the_form_that_was_given(y):
     assert_allclose(found.null_distribution, expected.null_distribution, rtol=1e-6)
 
 
+@expects("few resamples")
 def test_a_step_that_regresses_on_plain_times():
     steps = ig.make_pipeline(SelectKBest(f_regression, k=1), IGMLE())
     model = Bootstrapped(steps, 9, random_state=0).fit(X, LIVES)
@@ -125,6 +130,7 @@ def test_a_step_that_regresses_on_plain_times():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@expects("few resamples")
 def test_the_multiprocessing_backend(capsys):
     def results(n_jobs):
         steps, options = ig.make_pipeline(IGMLE()), {"n_jobs": n_jobs, "verbose": 1}

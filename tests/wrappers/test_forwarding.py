@@ -13,6 +13,7 @@ from sklearn_ig import IGMLE, Bootstrapped, PerGroup, WienerPaths, make_pipeline
 from sklearn_ig.datasets import make_wear_paths
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning
 from sklearn_ig.inference import goodness_of_fit
+from tests.expected import expects
 from tests.support import TIMES, field_study
 from tests.wrappers.test_bootstrapped import drawn_rows
 
@@ -34,6 +35,7 @@ def wrapped_and_alone(name, estimator, X, y):
 
 
 @pytest.mark.parametrize("name", WRAPPERS)
+@expects("few paths")
 def test_readings(name):
     table = pd.DataFrame({"site": np.arange(12) % 2, "load": LOAD}, index=PATHS.index)
     model, X, alone = wrapped_and_alone(name, WienerPaths(noise=False), table, PATHS)
@@ -64,6 +66,7 @@ def test_the_bootstrap_of_paths_counts_units():
 
 
 @pytest.mark.parametrize("name", WRAPPERS)
+@expects("few resamples")
 def test_cutoffs_and_frames(name):
     matrix, y = field_study(100, intervals=False, censoring=1e9)
     y = y.assign(cutoff=y["upper"] + 30).set_index(y.index * 3)
@@ -100,6 +103,7 @@ def test_a_pipeline_sees_the_slips_that_its_transformers_would_hide():
         model.fit(ig.make_lifetimes(TIMES, [1] * 6), [1, 2, 3, 1, 2, 3])
 
 
+@expects("small bootstrap")
 def test_groups_give_what_their_models_give():
     X, y = pd.DataFrame({"site": [0] * 6 + [1] * 6}), np.r_[TIMES, np.square(TIMES)]
     found = PerGroup(ig.MLIIBayesIG(shape=20), "site").fit(X, y).predict_reliable_life(X, 0.9)

@@ -11,6 +11,7 @@ import sklearn_ig as ig
 from sklearn_ig import IGMLE, Bootstrapped, Profiled, WienerEMCensored
 from sklearn_ig.datasets import load_fans, make_degradation
 from sklearn_ig.exceptions import InfiniteMeanWarning
+from tests.expected import expects
 from tests.support import (
     BASE,
     TIMES,
@@ -83,6 +84,7 @@ def test_delta_and_profile_bounds_by_brute_force(regression, quantity):
 
 
 @pytest.mark.parametrize(("quantity", "at"), [("survival", 5.0), ("hazard", 5.0), ("quantile", 0.1), ("quantile", 0.6)])
+@expects("weak profile")
 def test_profile_bounds_with_an_infinite_mean(quantity, at):
     y = load_fans().target.assign(time=lambda y: y["time"] / 1000)
     data = columns(y)
@@ -99,6 +101,7 @@ def test_profile_bounds_with_an_infinite_mean(quantity, at):
     assert_allclose(transform(quantity, model.predict_interval(at, quantity=quantity)), expected, atol=1e-6)
 
 
+@expects("delta method")
 def test_a_quantile_that_may_never_be_reached():
     y = load_fans().target
     model = Profiled(IGMLE(allow_cure=True)).fit(y)
@@ -141,6 +144,7 @@ def test_bounds_from_wear(quantity, power):
     assert_allclose(profile, extremes(log_likelihood, function, best, top), atol=1e-6)
 
 
+@expects("weak profile")
 def test_a_known_shape_has_closed_form_profile_bounds():
     t = np.array(TIMES)
     rates = 1 / t.mean() + np.array([Z, -Z]) / np.sqrt(12 * t.sum())
@@ -165,6 +169,7 @@ def test_a_known_shape_has_closed_form_profile_bounds():
     ],
     ids=str,
 )
+@expects("default prior", "weak profile")
 def test_one_method_everywhere(estimator, covariates):
     X, y = field_study(covariates=covariates)
     model, rows = pickle.loads(pickle.dumps(clone(estimator).fit(X, y))), [X[[0, 1, 0]]] if covariates else []

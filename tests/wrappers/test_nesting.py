@@ -18,6 +18,7 @@ from sklearn_ig import IGMLE, Bootstrapped, PerGroup, Profiled, predict_distribu
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig.exceptions import ExtrapolationWarning, LifetimeDataError
 from sklearn_ig.inference import goodness_of_fit
+from tests.expected import expects
 from tests.support import field_study
 
 MATRIX, y = field_study(90, intervals=False)
@@ -81,6 +82,7 @@ def fit(model, X, y, weight):
 
 
 @pytest.mark.parametrize("pair", USABLE, ids=" of ".join)
+@expects("delta method", "few resamples", "misfit")
 def test_predictions_names_weights_and_bounds(pair):
     model, X, groups = nest(pair, IGMLE())
     fit(model, X, y, WEIGHT)
@@ -135,6 +137,7 @@ def test_refusals(pair):
 
 
 @pytest.mark.parametrize("pair", [pair for pair in USABLE if OURS & set(pair)], ids=" of ".join)
+@expects("delta method", "small bootstrap")
 def test_a_covariate_that_never_varied_rules_nothing_out(pair):
     model, X, _ = nest(pair, IGMLE(), pd.DataFrame({"heat": np.full(len(y), 150.0)}))
     model.fit(X, y)
@@ -152,6 +155,7 @@ def test_a_search_cannot_hide_the_estimator_from_a_guard():
         goodness_of_fit(search, wear)
 
 
+@expects("few resamples")
 def test_weights_that_routing_keeps_from_the_last_step_are_not_counts():
     with sklearn.config_context(enable_metadata_routing=True):
         scaler, last = (

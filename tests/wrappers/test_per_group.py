@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 import sklearn_ig as ig
 from sklearn_ig import IGMLE, PerGroup
 from sklearn_ig.exceptions import InfiniteMeanWarning, PartialFitWarning
+from tests.expected import expects
 from tests.support import field_study
 
 X, y = field_study(150, intervals=False)
@@ -30,6 +31,7 @@ WEIGHT, AGES = np.arange(len(y)) % 4, [9, 2]
     ],
     ids=str,
 )
+@expects("joint fit", "misfit")
 def test_equals_separate_fits(estimator, covariates):
     table = X if covariates else X[["site"]]
     model, total = pickle.loads(pickle.dumps(PerGroup(estimator, "site").fit(table, y, WEIGHT))), 0

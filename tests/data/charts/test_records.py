@@ -8,6 +8,7 @@ from scipy import stats
 from sklearn_ig import WeibullMLE, make_warranty_lifetimes
 from sklearn_ig.exceptions import LifetimeDataError
 from sklearn_ig.planning import forecast_failures
+from tests.expected import expects
 from tests.support import advice, follow, maximise
 
 NAN = np.nan
@@ -216,6 +217,7 @@ def test_a_few_blanks_that_may_be_a_warranty_or_no_returns():
     assert lifetimes([50] * 3, returned, **options) == truth([50] * 3, [[2, 1], [1, 1], [3, 1]])
 
 
+@expects("misfit")
 def test_ages_as_in_weibull_plus_plus():
     shipped, rows = [100, 140, 150], [[3, 3, 5], [2, 4], [4]]
     assert round(weibull(shipped, rows, columns="age")[0].shape_, 3) == 1.394

@@ -5,6 +5,7 @@ from scipy import integrate, optimize, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_ig import IGMLE, MLIIBayesIG, MLIIBayesLognormal, make_lifetimes
+from tests.expected import expects
 from tests.support import BASE, TIMES, columns, field_study, maximise, reference, row_logs, textbook_sf, wiener_logs
 
 REFERENCE = reference("bayes")
@@ -29,6 +30,7 @@ def computed(inputs, tau, eps):
 
 
 @pytest.mark.parametrize("name", REFERENCE["cases"])
+@expects("misfit")
 def test_reference_and_printed_cells(name):
     case = REFERENCE["cases"][name]
     tables = [table for table in REFERENCE["tables"].values() if table["dataset"] == name]

@@ -13,6 +13,7 @@ from sklearn_ig import MLIIBayesIG, MLIIBayesLognormal, make_lifetimes
 from sklearn_ig.datasets import load_bearings, load_repair_times
 from sklearn_ig.estimators.bayes import thinning
 from sklearn_ig.exceptions import InfiniteMeanWarning, NoMaximumError
+from tests.expected import expects
 from tests.support import BASE, TIMES, columns, field_study, reference, textbook_logpdf, textbook_sf, wiener_logs
 
 KINDS = [MLIIBayesIG, MLIIBayesLognormal]
@@ -84,6 +85,7 @@ def test_predictions_by_brute_force():
 
 
 @pytest.mark.parametrize("t", [2.0, 12.0, 80.0])
+@expects("beyond the test", "late hazard")
 def test_bounds_by_brute_force(t):
     model, theta, shape, mass = field()
     law = np.sqrt(shape), np.sqrt(shape) * theta
@@ -96,6 +98,7 @@ def test_bounds_by_brute_force(t):
     assert model.predict_interval(1 - upper, quantity="quantile", side="upper")[1] == pytest.approx(t, rel=1e-6)
 
 
+@expects("late hazard")
 def test_bounds_at_the_ends_of_time():
     model, theta, shape, mass = field()
     assert_array_equal(model.predict_interval([-1, 0, np.inf]), [[1, 1, 0]] * 2)
@@ -105,6 +108,7 @@ def test_bounds_at_the_ends_of_time():
     assert np.shape(model.predict_interval([])) == (2, 0)
 
 
+@expects("late hazard")
 def test_a_large_request_agrees_with_small_ones():
     model, t = field()[0], np.geomspace(0.02, 1e5, 3000)
     for method in (model.predict_survival, model.predict_hazard):
@@ -191,6 +195,7 @@ LATE = make_lifetimes(TIMES, entry=1)
         (MLIIBayesLognormal, 1.0, pd.DataFrame({"time": [0, 0, 4, 2], "upper": [3, 5, np.inf, np.inf]})),
     ],
 )
+@expects("default prior")
 def test_data_that_leave_no_posterior_need_a_gamma_prior(kind, location, y):
     name = "shape_prior" if kind is MLIIBayesIG else "precision_prior"
     with pytest.raises(NoMaximumError, match=name):

@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from statsmodels.duration.hazard_regression import PHReg
 
 from sklearn_ig import IsotonicHazard, make_lifetimes
+from tests.expected import expects
 from tests.support import BASE, TIMES, field_study, reference
 
 REFERENCE = reference("isotonic")
@@ -45,6 +46,7 @@ def test_exact_cases(case, trend, key):
         ("graphical", "increasing", "eq28"),
     ],
 )
+@expects("misfit")
 def test_grid_cases(case, method, trend, key):
     model = IsotonicHazard(trend=trend, method=method, grid=case["grid"], boundary="exact").fit(case["sample"])
     assert_array_equal(model.edges_, case["grid"])
@@ -107,6 +109,7 @@ PROPERTY = settings(max_examples=80, derandomize=True, database=None, deadline=N
 
 @PROPERTY
 @given(ROWS)
+@expects("all entered late", "misfit")
 def test_pooling_is_the_max_min_formula(rows):
     y, weight = as_target(rows)
     times = np.unique(y["time"][y["event"]])
@@ -133,6 +136,7 @@ def test_pooling_is_the_max_min_formula(rows):
     st.sampled_from(["failures", "auto", 3, [0, 2, 2.5, 7, 30, 40]]),
     st.sampled_from(["mle", "watson-leadbetter", "graphical"]),
 )
+@expects("all entered late", "misfit")
 def test_extend_is_positive_finite_and_keeps_the_trend(rows, trend, grid, method):
     y, weight = as_target(rows)
     y = y if method == "mle" else y.assign(entry=0)
@@ -146,6 +150,7 @@ def test_extend_is_positive_finite_and_keeps_the_trend(rows, trend, grid, method
         assert model.hazards_ @ time_on_test(y, weight, model.edges_) == pytest.approx(model.n_events_)
 
 
+@expects("misfit")
 def test_grids():
     t = np.arange(1.0, 101)
     assert_array_equal(IsotonicHazard(grid=4).fit(t).edges_, [0, 25, 50, 75, 100])
@@ -155,6 +160,7 @@ def test_grids():
 
 
 @pytest.mark.parametrize("trend", TRENDS)
+@expects("misfit")
 def test_a_search_finds_the_true_trend(trend):
     rng = np.random.default_rng(0)
     life = {
@@ -185,6 +191,7 @@ def test_hazard_ratios_are_close_to_the_truth_and_to_cox(trend, power):
 
 
 @pytest.mark.parametrize("trend", ["increasing", "decreasing"])
+@expects("joint fit", "misfit")
 def test_the_joint_fit_against_a_general_optimiser(trend):
     X, y = field_study(40, intervals=False)
     event, X, edges = np.isfinite(y["upper"]), X - X.mean(axis=0), np.array([0, 4, 7, 11, 100])

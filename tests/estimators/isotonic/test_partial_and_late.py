@@ -13,6 +13,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from sklearn_ig import IsotonicHazard, make_lifetimes
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning
+from tests.expected import expects
 
 LATE = make_lifetimes([102, 104, 105, 107, 110], entry=[100] * 5)
 
@@ -51,6 +52,7 @@ def test_the_steps_are_fitted_given_the_coefficients(trend):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # a few samples are perfectly ordered
+@expects("joint fit", "misfit")
 def test_the_joint_fit_overstates_small_samples():
     samples = [three_levels(rng) for rng in map(np.random.default_rng, range(150))]
     cox, joint = (np.median([model.fit(*s).coef_ for s in samples]) for model in (partial(), IsotonicHazard()))
@@ -107,6 +109,7 @@ def test_survival_is_one_until_the_first_entry(method, trend, grid):
     assert_allclose(model.predict_survival(100 + ages), model_from_new.fit(LATE["time"] - 100).predict_survival(ages))
 
 
+@expects("all entered late")
 def test_the_first_unit_to_enter_can_be_held_out():
     y = make_lifetimes([3, 8, 9, 12, 14, 20], entry=[1, 5, 5, 6, 7, 7])
     assert np.isfinite(cross_val_score(IsotonicHazard(), np.zeros((6, 1)), y, cv=LeaveOneOut())).all()

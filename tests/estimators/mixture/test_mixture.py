@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_ig import IGMLE, IGMixture, PerGroup, make_lifetimes
+from tests.expected import expects
 from tests.support import columns, field_study, maximise, mp_sf, observe, row_logs, textbook_logpdf, textbook_sf
 
 
@@ -120,6 +121,7 @@ def test_a_sample_with_nothing_to_mix_is_never_fitted_worse(vary, mixing):
 
 @pytest.mark.parametrize("truth", [1, 2, 3])
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # from the surplus components
+@expects("misfit")
 def test_bic_finds_the_number_of_components(truth):
     rng = np.random.default_rng(truth)
     mean = rng.choice([1.0, 6.0, 30.0][:truth], 600)

@@ -15,6 +15,7 @@ from sklearn_ig.distributions import InverseGaussianMixture
 from sklearn_ig.estimators.mixture.discrete import DiscreteMixture
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError
 from sklearn_ig.planning import acceleration_factor
+from tests.expected import expects
 from tests.support import field_study, maximise, numeric_jacobian, textbook_logpdf, textbook_sf
 
 # Mileages from Krivtsov and Case (1999), SAE Technical Paper 1999-01-3220, as the `reliability` package has them.
@@ -154,6 +155,7 @@ def test_a_fit_that_runs_out_of_work_says_so(monkeypatch):
     assert model.log_likelihood_ >= IGMLE().fit(X, y).log_likelihood_ - 1e-8
 
 
+@expects("misfit")
 def test_a_uniform_law_with_hard_edges_is_warned_of():
     with pytest.warns(ConvergenceWarning, match="no unit can fail outside them"):
         IGMixture(vary="quality", mixing="uniform").fit(np.linspace(900, 8600, 25))

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig import IGMLE, make_lifetimes
 from sklearn_ig.datasets import load_fans
 from sklearn_ig.exceptions import InfiniteMeanWarning, NoMaximumError
+from tests.expected import expects
 from tests.support import BASE, EVENTS, TIMES, columns, field_study, maximise, numeric_jacobian, observe, wiener_logs
 
 
@@ -33,6 +34,7 @@ def test_known_fits(y, weight, expected):
     assert model.n_iter_ <= 6
 
 
+@expects("delta method")
 def test_closed_forms():
     t = np.array(TIMES, dtype=float)
     table = IGMLE().fit(t).summary()
@@ -45,6 +47,7 @@ def test_closed_forms():
     assert_array_equal(fixed.covariance_, 0)
 
 
+@expects("delta method")
 def test_weights_count_in_standard_errors():
     weight = [2, 1, 0, 1, 3, 1]
     weighted, repeated = IGMLE().fit(BASE, sample_weight=weight), IGMLE().fit(BASE.loc[BASE.index.repeat(weight)])
@@ -64,6 +67,7 @@ def test_an_interval_is_cut_at_the_entry():
         (make_lifetimes([1, 2, 4] + [50] * 20, [1] * 3 + [0] * 20), (12.2403, -32.2207), (0.8817, -13.8966)),
     ],
 )
+@expects("delta method", "misfit")
 def test_drift_that_is_not_positive(y, stopped, cured):
     with pytest.warns(InfiniteMeanWarning, match="allow_cure") as caught:
         model = IGMLE().fit(y)
@@ -152,6 +156,7 @@ def test_measured_distances():
 
 
 @pytest.mark.parametrize("fixed", [{"mean": 12.0}, {"shape": 25.0}, {"mean": np.inf}])
+@expects("misfit")
 def test_a_fixed_parameter_describes_the_average_unit(fixed):
     X, y = field_study()
     model, centred = IGMLE(**fixed).fit(X, y), X - X.mean(axis=0)
@@ -197,6 +202,7 @@ def test_blocks_and_threads_change_nothing():
     assert_allclose(numeric_jacobian(lambda x: wiener_logs(data, *wiener("aft", x, X)).mean(), x), 0, atol=1e-8)
 
 
+@expects("misfit")
 def test_a_start_from_a_sample_that_misses_a_rare_level():
     X, y = field_study(40_000, intervals=False, truncation=False)
     rare = np.isin(np.arange(len(y)), np.flatnonzero(y["upper"] < np.inf)[1:4])
@@ -206,6 +212,7 @@ def test_a_start_from_a_sample_that_misses_a_rare_level():
     assert_allclose(numeric_jacobian(lambda x: wiener_logs(data, *wiener("aft", x, X)).mean(), x), 0, atol=1e-8)
 
 
+@expects("misfit")
 def test_fits_that_stop_short_say_so():
     X, y = field_study()
     with pytest.warns(ConvergenceWarning, match="max_iter"):

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig import IGMLE, Bootstrapped, Profiled, make_lifetimes
 from sklearn_ig.datasets import load_bearings
 from sklearn_ig.exceptions import LifetimeDataError, NoMaximumError
+from tests.expected import expects
 from tests.support import columns, maximise, numeric_jacobian, observe, row_logs
 
 BEARINGS = load_bearings().target
@@ -64,6 +65,7 @@ def test_every_kind_of_row_against_scipy():
 
 
 @pytest.mark.parametrize(("quantity", "at"), [("quantile", 0.1), ("survival", 130.0), ("survival", 200.0)])
+@expects("weak profile")
 def test_profile_bounds_by_brute_force(quantity, at):
     t, model = BEARINGS["time"].to_numpy(), Profiled(IGMLE(offset="fit"), corrected=False).fit(BEARINGS)
     bound = model.predict_interval(at, quantity=quantity, side="lower")[0]
@@ -80,6 +82,7 @@ def test_profile_bounds_by_brute_force(quantity, at):
     assert 2 * (model.log_likelihood_ - best) == pytest.approx(stats.norm.ppf(0.95) ** 2, abs=1e-3)
 
 
+@expects("delta method")
 def test_intervals_on_the_offset_stay_in_its_range():
     for model in (IGMLE(offset="fit"), Profiled(IGMLE(offset="fit"))):
         lower, upper = model.fit(BEARINGS).summary().loc["offset", ["lower", "upper"]]
@@ -101,6 +104,7 @@ def test_a_given_offset_shifts_the_rows():
     assert IGMLE(offset=5).fit(y).score([4.0]) == -np.inf
 
 
+@expects("delta method")
 def test_data_skewed_to_the_left_stop_at_zero():
     t = 100 - stats.expon.ppf(np.linspace(0.02, 0.98, 25), scale=10)
     with pytest.warns(ConvergenceWarning, match="offset stopped at 0"):

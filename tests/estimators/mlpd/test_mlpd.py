@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig import IGMLE, IGMLPD, make_lifetimes
 from sklearn_ig.datasets import load_fans
 from sklearn_ig.exceptions import NoMaximumError
+from tests.expected import expects
 from tests.hard.samples import Recipe
 from tests.support import BASE, EVENTS, TIMES, columns, field_study, reference, textbook_logpdf, wiener_logs
 
@@ -24,6 +25,7 @@ def with_a_negligible_survivor(times, weight):
 @pytest.mark.parametrize("example", REFERENCE["examples"])
 @pytest.mark.parametrize("case", ["both_unknown", "mu_known", "lambda_known"])
 @pytest.mark.parametrize("general", [False, True])
+@expects("late hazard")
 def test_examples(example, case, general):
     times, case = REFERENCE["examples"][example]["data"], REFERENCE["examples"][example][case]
     model = IGMLPD(mean=case["known"].get("mu"), shape=case["known"].get("lam"))
@@ -42,6 +44,7 @@ def two_point_sample(n, phi):
 
 
 @pytest.mark.parametrize("case", KNOWN)
+@expects("misfit")
 def test_stress_grid(case):
     assert len(REFERENCE["stress"][case]) == 44
     for cell in REFERENCE["stress"][case]:
@@ -59,6 +62,7 @@ def test_stress_grid(case):
 
 
 @pytest.mark.parametrize("case", KNOWN)
+@expects("late hazard", "misfit")
 def test_the_general_path_on_the_stress_grid(case):
     for cell in REFERENCE["stress"][case]:
         y, weight = with_a_negligible_survivor(*two_point_sample(cell["n"], cell["phi"]))
@@ -75,6 +79,7 @@ def test_the_general_path_on_the_stress_grid(case):
     [BASE, field_study(25, covariates=False)[1], field_study(900, covariates=False)[1], load_fans().target / 1000],
     ids=len,
 )
+@expects("misfit")
 def test_the_definition_by_brute_force(y, known):
     y = y.astype({"event": bool}) if "event" in y else y
     data, t = columns(y), np.array([0.3, 4.0, 11.0, 60.0, 1e4])
@@ -108,6 +113,7 @@ def test_late_entry_everywhere_needs_the_shape():
     assert 0 < IGMLPD(shape=9).fit(y).predict_survival(5) < 1
 
 
+@expects("late hazard")
 def test_one_failure():
     with pytest.raises(NoMaximumError, match="1 sample"):
         IGMLPD().fit([3.0])
@@ -131,6 +137,7 @@ def test_right_truncation_is_refused():
 
 
 @pytest.mark.parametrize("known", [{}, {"shape": 2}, {"mean": np.inf}, {"mean": np.inf, "shape": 2}])
+@expects("misfit")
 def test_no_moments_at_zero_drift(known):
     model = IGMLPD(**known).fit(make_lifetimes([1, 2, 4] + [50] * 20, [1, 1, 1] + [0] * 20))
     law = model.predict_distribution()

@@ -19,6 +19,7 @@ from sklearn_ig.estimators.paths import problem
 from sklearn_ig.estimators.paths.steps import Steps
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, LifetimeDataError, NoMaximumError
 from tests.estimators.paths.brute_force import dense_log_likelihood, ig_unit, stopped_unit, stretches
+from tests.expected import expects
 from tests.support import field_study, reference
 
 REFERENCE = reference("paths")
@@ -118,6 +119,7 @@ def test_the_gradient_is_exact(estimator, wear):
 
 
 @pytest.mark.parametrize("name", REFERENCE["alloy_a"])
+@expects("path misfit")
 def test_alloy_a(name):
     expected, log = REFERENCE["alloy_a"][name], load_alloy_cracks().frame
     scale = {"raw": lambda a: a - 0.9, "log": lambda a: np.log(a / 0.9), "reciprocal": lambda a: 1 - 0.9 / a}
@@ -131,6 +133,7 @@ def test_alloy_a(name):
 
 
 @pytest.mark.parametrize(("name", "power"), [("power_0.6", 0.6), ("power_fit", "fit"), ("power_0.6_covariate", 0.6)])
+@expects("delta method")
 def test_one_reading_a_unit_is_the_censored_wiener_model(name, power):
     leds = load_leds().target
     X, worn = (np.arange(24) % 3)[:, None] if "covariate" in name else None, leds.dropna()
@@ -144,6 +147,7 @@ def test_one_reading_a_unit_is_the_censored_wiener_model(name, power):
     assert clone(model).fit(X, leds).score(X, leds) == pytest.approx(older.score(X, leds))
 
 
+@expects("misfit")
 def test_lifetimes_alone():
     X, y = field_study()
     model, plain = WienerPaths(random_drift=False, alpha=0.1).fit(X, y), IGMLE(alpha=0.1).fit(X, y)
@@ -172,6 +176,7 @@ def test_half_failed_units_give_back_the_truth(estimator, wear):
 
 
 @pytest.mark.parametrize(("kind", "wear"), [(WienerPaths, {"noise_sd": 0.02}), (IGProcess, GROWING)])
+@expects("far stress", "few paths")
 def test_weights_units_direction_order_and_blocks_change_nothing(kind, wear, monkeypatch):
     X, y = field_paths(20, **wear)
     weight = np.arange(20) % 3

@@ -15,6 +15,7 @@ from sklearn_ig.datasets import load_alloy_cracks, make_wear_paths
 from sklearn_ig.distributions import NormalDriftMixture
 from sklearn_ig.exceptions import CoverageWarning, MisfitWarning
 from tests.estimators.paths.brute_force import dense_law, over
+from tests.expected import expects
 
 NOISY = {"noise_sd": 0.03, "initial_sd": 0.05, "diffusion": 0.01, "time_power": 0.9}
 IN_SERVICE = make_paths(list("aaab"), [10, 30, 60, 20], [0.1, 0.35, 0.8, 0.1])
@@ -125,6 +126,7 @@ def test_bounds_are_those_of_a_normal_sample_when_paths_are_straight():
 
 
 @pytest.mark.parametrize(("kind", "options"), [(WienerPaths, {"initial": "fit"}), (IGProcess, {})])
+@expects("far stress")
 def test_bounds_never_rise_and_agree_with_those_on_quantiles(kind, options):
     X = np.repeat([[0.0], [1.0]], 4, axis=0)
     wear = NOISY if options else {"process": "inverse_gaussian"}
@@ -136,6 +138,7 @@ def test_bounds_never_rise_and_agree_with_those_on_quantiles(kind, options):
     assert_allclose([lower[0, 0], upper[0, 1]], 0.8, rtol=1e-8)
 
 
+@expects("path misfit")
 def test_in_a_large_sample_bounds_are_the_delta_methods():
     X = np.random.default_rng(0).normal(size=(150, 1))
     y = make_wear_paths(150, stretch=np.exp(X[:, 0] / 2), diffusion=0.02, random_state=0)

@@ -19,6 +19,7 @@ import sklearn_ig as ig
 from sklearn_ig.datasets import make_wear_paths
 from sklearn_ig.inference import compare
 from sklearn_ig.plotting import DegradationDisplay
+from tests.expected import expects
 
 X = pd.DataFrame({"load": np.repeat([1.0, 2.0], 15)})
 Y = make_wear_paths(30, process="inverse_gaussian", stretch=X["load"] ** -1 * 2, lifetimes=True, random_state=0)
@@ -48,6 +49,7 @@ def test_wrappers_and_saved_models_forecast_alike(kind):
     assert_allclose(forecasts(grouped)[:, 1:], forecasts(last, None, IN_SERVICE[1:]))
 
 
+@expects("path misfit")
 def test_searches_and_compare_score_the_readings():
     y = make_wear_paths(random_state=0)
     search = GridSearchCV(ig.WienerPaths(noise=False), {"random_drift": [False, True]}, cv=3).fit(y)
@@ -115,6 +117,7 @@ def test_simulated_lives_and_readings_are_exact(process):
     assert all((path > 4).all() for path in y["readings"])
 
 
+@expects("few paths")
 def test_the_engine_example_on_made_up_files(tmp_path, monkeypatch, capsys):
     rng = np.random.default_rng(0)
     for part in ("train", "test"):

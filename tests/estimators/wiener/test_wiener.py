@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig import IGMLE, WienerEMCensored, make_lifetimes
 from sklearn_ig.datasets import load_leds, make_degradation
 from sklearn_ig.exceptions import NoMaximumError
+from tests.expected import expects
 from tests.support import (
     BASE,
     columns,
@@ -24,6 +25,7 @@ LAMPS = load_leds().target.assign(time=lambda y: 2.61 ** (1 / 0.6) * y["time"])
 
 
 @pytest.mark.parametrize("method", KEYS)
+@expects("delta method")
 def test_led_lamps(method):
     expected = REFERENCE["led"]
     model = WienerEMCensored(threshold=0.6932, method=method, time_power=0.6).fit(LAMPS)

@@ -8,7 +8,7 @@ from sklearn_ig._data.parameters import check_choice, check_integer
 from sklearn_ig._data.targets.charts.chart import read_chart
 from sklearn_ig._data.targets.charts.history import History, by_age, by_calendar, follow_up
 from sklearn_ig._data.targets.lifetimes import make_lifetimes
-from sklearn_ig._typing import Table
+from sklearn_ig._typing import Table, Values
 from sklearn_ig.exceptions import _warn
 
 
@@ -95,7 +95,7 @@ def _as_target(history: History, ages: str) -> tuple[pd.DataFrame, pd.Series]:
     lot, period = np.concatenate([lot, working]), np.concatenate([period, history.reached[working]])
     order = np.lexsort((period, lot))
     lot, period, event, counts = lot[order], period[order], event[order], counts[order]
-    shift = np.broadcast_to(history.delay, left.shape)[lot]
+    shift: Values = np.asarray(history.delay)[lot] if np.ndim(history.delay) else 0
     if ages == "middle":
         shift = shift + np.minimum(history.span, 1 - shift) / 2
     if ages == "middle" and history.span > 1:
