@@ -1,4 +1,4 @@
-"""Which law fits? The standard list of `compare` on public data sets, without covariates unless a test has stresses."""
+"""Which distribution fits? The standard list of `compare` on public data, with stresses as the only covariates."""
 
 import warnings
 from collections.abc import Iterator
@@ -38,6 +38,7 @@ SHORT = {
     "inverse Gaussian": "IG",
     "inverse Gaussian with cure": "cure",
     "power of time": "power",
+    "spline": "spline",
     "two components": "two",
     "uniform quality": "uniform",
     "Weibull": "Weibull",
@@ -76,15 +77,22 @@ if __name__ == "__main__":
     tables, rows = {}, []
     for name, X, y in islice(data_sets(), settings.sets):
         tables[name], warned = assess(X, y)
-        losses = (len(y) * tables[name]["difference"]).abs().round(1)
-        rows.append({"data": name, "units": len(y), "IG warns": "yes" * warned} | losses.to_dict())
+        losses = (len(y) * (tables[name]["difference"].max() - tables[name]["difference"])).round(1)
+        chosen = {"recommended": tables[name]["recommended"].eq(True).idxmax()}
+        rows.append({"data": name, "units": len(y), "IG warns": "yes" * warned} | losses.to_dict() | chosen)
     show("Held-out log-likelihood lost to the best, in all", rows, 3)
     every = pd.concat(tables, names=["data", "law"])
     gap, aic = (every[column].unstack("law") for column in ("difference", "aic"))
     behind = aic.sub(aic[["Weibull", "lognormal"]].min(axis=1), axis=0)
+    held_out = gap.sub(gap[["Weibull", "lognormal"]].max(axis=1), axis=0).mul(
+        {row["data"]: row["units"] for row in rows}, axis=0
+    )
     counts = {
         "assessed": gap.notna().sum(),
-        "best": (gap > -1e-7).sum(),
+        "best": gap.ge(gap.max(axis=1) - 1e-7, axis=0).sum(),
+        "recommended": every["recommended"].unstack("law").sum(),
+        "held out, within 2 of the better rival, or ahead": (held_out >= -2).sum(),
+        "held out, over 10 behind it": (held_out < -10).sum(),
         "AIC within 2 of the better rival, or below it": (behind <= 2).sum(),
         "AIC over 10 behind it": (behind > 10).sum(),
     }

@@ -25,6 +25,7 @@ from sklearn_ig.estimators.mle.estimator import IGMLE
 from sklearn_ig.estimators.mle.log_location import LognormalMLE, WeibullMLE
 from sklearn_ig.estimators.mlpd.estimator import IGMLPD
 from sklearn_ig.estimators.paths.estimator import IGProcess, WienerPaths
+from sklearn_ig.estimators.spline.estimator import IGSpline
 from sklearn_ig.estimators.wiener.estimator import WienerEMCensored
 from sklearn_ig.pipeline import LifetimePipeline, make_pipeline, predict_distribution
 
@@ -36,6 +37,7 @@ __all__ = [
     "Bootstrapped",
     "IGMixture",
     "IGProcess",
+    "IGSpline",
     "IsotonicHazard",
     "LifetimePipeline",
     "LognormalMLE",

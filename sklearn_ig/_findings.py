@@ -1,7 +1,9 @@
 """What a model tells the tools about itself: what its fit found, and what it assumes."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
 
@@ -36,8 +38,34 @@ class Findings:
     """The fields of the lifetimes' `Misfit`."""
     path_misfit: dict[str, Any] | None = None
     """The fields of the readings' `Verdict`."""
+    level_misfit: dict[str, Any] | None = None
+    """The fields of a `Verdict`, if the fit misses some stress levels."""
     messages: list[list[str]] = field(default_factory=list)
     """The name of each warning's class, and its text."""
+
+    def completed_from(self, model: Any) -> "Findings":
+        """With what a user's estimator says through its public attributes alone."""
+        n_events, aic, maximum = (getattr(model, name, None) for name in ("n_events_", "aic_", "log_likelihood_"))
+        found = self
+        if self.n_failures == math.inf and isinstance(n_events, Real):
+            found = replace(found, n_failures=float(n_events), n_informative=float(n_events))
+        if (
+            self.maximum is None
+            and not self.penalised
+            and all(isinstance(each, Real) and math.isfinite(each) for each in (aic, maximum))
+        ):
+            found = replace(found, n_parameters=round(aic / 2 + maximum), maximum=maximum)  # type: ignore[operator]
+        return found
+
+    def with_warnings_restored(self) -> "Findings":
+        """For a model that was saved before warnings were kept: those that the rest of the record implies."""
+        messages = []
+        if (verdict := self.verdict) is not None and verdict.far:
+            messages.append(["MisfitWarning", f"The fitted curve misses the training data. {verdict.text}"])
+        if self.at_limit:
+            text = "The fit stopped at zero drift. It was saved by an earlier release: for sound bounds, fit it again."
+            messages.append(["InfiniteMeanWarning", text])
+        return replace(self, messages=messages)
 
     @property
     def warnings(self) -> Caught:
@@ -52,6 +80,8 @@ class Findings:
         """Of the check against the training data: the readings' if they are far, and else the lifetimes'."""
         if self.path_misfit is not None and self.path_misfit["far"]:
             return Verdict(**self.path_misfit)
+        if self.level_misfit is not None:
+            return Verdict(**self.level_misfit)
         if self.misfit is not None:
             return Misfit(**self.misfit).verdict()
         if self.path_misfit is not None:
@@ -59,8 +89,20 @@ class Findings:
         return None
 
 
+class FromAttributes:
+    """The findings of a model that has recorded none."""
+
+    def __get__(self, model: Any, owner: type | None = None) -> Findings:
+        return Findings() if model is None else Findings().completed_from(model)
+
+    if TYPE_CHECKING:
+
+        def __set__(self, model: Any, findings: Findings) -> None: ...
+
+
 def as_messages(caught: Caught) -> list[list[str]]:
-    return [[category.__name__, text] for category, text in dict.fromkeys(caught)]
+    """A notice of how the input was converted says nothing of the fit, and is not kept."""
+    return [[kind.__name__, text] for kind, text in dict.fromkeys(caught) if "column-vector y" not in text]
 
 
 class Structure(NamedTuple):

@@ -58,7 +58,9 @@ class IntervalMixin(LifetimePredictionMixin):
             as_probabilities(at, "at")
         uncertainty = self._uncertainty()
         if quantity not in uncertainty.quantities:
-            raise ValueError(f"{type(self).__name__} has no bounds for quantity={quantity!r}. Bootstrapped has them.")
+            raise ValueError(
+                f"This model has no bounds for quantity={quantity!r}. Bootstrapped has them, if some units failed."
+            )
         found = uncertainty.bounds(X, np.atleast_1d(at), quantity, levels_of(confidence, side))
         bounds = np.empty((2, 1 if X is None else count_rows(X), at.size))
         bounds[0] = 0.0 if side == "upper" else found[0]

@@ -41,6 +41,7 @@ MOVED = {
     "estimators._wiener": {"WienerEMCensored": "estimators.wiener.estimator"},
     "inference._bootstrapped": {"Bootstrapped": "_wrappers.bootstrap.estimator"},
     "inference._burn_in": {"BurnIn": "planning._burn_in"},
+    "inference._report_page": {"Report Section": "inference._report.page"},
     "inference._profiled": {"Profiled": "_wrappers.profiled"},
 }
 _PREFIX = "sklearn_ig."

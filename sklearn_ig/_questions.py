@@ -13,7 +13,7 @@ import numpy as np
 from sklearn_ig._data.kinds import RELEASED, Kind
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.misfit import Verdict, judge_rows
-from sklearn_ig._findings import Findings, Structure
+from sklearn_ig._findings import FromAttributes, Structure
 from sklearn_ig._typing import Array, Table
 from sklearn_ig._uncertainty import Uncertainty, on_grid
 from sklearn_ig.distributions import LifetimeDistribution
@@ -38,7 +38,7 @@ class Division(Enum):
 class Questions(ABC):
     _row_kinds: Kind = RELEASED
     """The kinds of row that `fit` takes."""
-    _findings_ = Findings()
+    _findings_ = FromAttributes()
     """What its fit found."""
     _division: Division | None = None
     """None unless it is a wrapper."""

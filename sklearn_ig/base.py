@@ -28,7 +28,8 @@ from sklearn_ig._data.reader import count_rows, read_outcomes, read_training_dat
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._data.tables import is_dask
 from sklearn_ig._data.tally import TalliedChunks, Tally
-from sklearn_ig._empirical.misfit import check_fit
+from sklearn_ig._empirical.levels import judge_levels
+from sklearn_ig._empirical.misfit import Misfit, check_fit
 from sklearn_ig._findings import Findings, Purpose, Structure, as_messages
 from sklearn_ig._likelihood.design import Design
 from sklearn_ig._likelihood.problem import Settings
@@ -39,7 +40,7 @@ from sklearn_ig._questions import Questions
 from sklearn_ig._typing import Array, Table, Target, Values
 from sklearn_ig._uncertainty import on_grid
 from sklearn_ig.distributions import LifetimeDistribution
-from sklearn_ig.exceptions import ExtrapolationWarning, _collect_warnings, _warn, _warn_again
+from sklearn_ig.exceptions import ExtrapolationWarning, MisfitWarning, _collect_warnings, _warn, _warn_again
 
 __all__ = ["BaseLifetimeEstimator", "LifetimePredictionMixin", "Lifetimes"]
 
@@ -262,7 +263,11 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         """Format 2 kept its findings apart, and no warnings."""
         if "n_events_" not in state:
             return state
-        rows, n_failures, maximised = state.pop("_tally_", None), state["n_events_"], "aic_" in state
+        rows, n_failures, maximised = (
+            state.pop("_tally_", None),
+            state["n_events_"],
+            math.isfinite(state.get("aic_") or math.nan),
+        )
         state["_findings_"] = Findings(
             n_failures=n_failures,
             n_informative=max(n_failures + state.pop("_n_measured_", 0), rows.read if rows else 0),
@@ -274,7 +279,7 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
             rows=rows,
             misfit=state.pop("_misfit_", None),
             path_misfit=state.pop("_path_misfit_", None),
-        )
+        ).with_warnings_restored()
         return state
 
     def __sklearn_clone__(self) -> Self:
@@ -350,6 +355,7 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
             with thin_products(rows):
                 self._note(rows=sum(map(Tally.of, split_rows(rows)), Tally()))
                 self._check_fit(rows)
+                self._check_levels(rows)
         else:
             chunks = TalliedChunks(rows)
             self._check_fit(chunks)
@@ -359,15 +365,22 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         """Warn if the fitted curve is far from the training rows."""
         self._note(misfit=check_fit(self._distribution, rows)._asdict())
 
+    def _check_levels(self, rows: Lifetimes) -> None:
+        """Warn if the fit misses some of a few stress levels. A penalty draws the levels together on purpose."""
+        found = self._findings_
+        if rows.X is None or found.penalised or found.misfit is None or Misfit(**found.misfit).far:
+            return
+        if (verdict := judge_levels(self._distribution, rows, self._feature_labels())) is not None:
+            self._note(level_misfit=verdict._asdict())
+            _warn(f"The fitted curve misses some levels of X. {verdict.text}", MisfitWarning)
+
     def _note(self, **findings: Any) -> None:
-        self._findings_ = replace(self._findings_, **findings)
+        self._findings_ = replace(vars(self).get("_findings_") or Findings(), **findings)
 
     def _record_totals(self, data: Lifetimes) -> None:
         self._record_events(data.n_events)
         if "log_likelihood_" not in vars(self):
             self.log_likelihood_ = float(data.weight @ log_likelihoods(self._distribution(data.X), data))
-        if "aic_" in vars(self) and self._findings_.maximum is None:  # a user's `_fit` has worked it out
-            self._note(n_parameters=round(self.aic_ / 2 + self.log_likelihood_), maximum=self.log_likelihood_)
 
     def _record_events(self, n_events: float) -> None:
         self.n_events_ = int(n_events) if n_events.is_integer() else n_events
@@ -379,9 +392,12 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         if penalised:
             self._note(penalised=True)
             return
-        self.aic_: float = 2 * n_parameters - 2 * log_likelihood
-        self.bic_ = n_parameters * math.log(n_units) - 2 * log_likelihood
+        self._record_criteria(n_parameters, n_units)
         self._note(n_parameters=n_parameters, maximum=log_likelihood)
+
+    def _record_criteria(self, n_parameters: float, n_units: float) -> None:
+        self.aic_: float = 2 * n_parameters - 2 * self.log_likelihood_
+        self.bic_ = n_parameters * math.log(n_units) - 2 * self.log_likelihood_
 
     def _check_covariates(self, X: Table, *, reset: bool) -> Array:
         """The one step from the user's X to a float matrix. An estimator that takes other tables overrides it."""

@@ -73,7 +73,7 @@ class PartialFitWarning(UserWarning):
 
 
 class MisfitWarning(UserWarning):
-    """The fitted curve is far from the training data, so its predictions and bounds cannot be trusted.
+    """The fitted curve misses the training data. The message says where, and which answers that affects.
 
     Examples
     --------

@@ -23,6 +23,8 @@ WARNINGS = {
     "wide lifetimes": "These lifetimes are more spread out",
     "infinite mean": "mean life is infinite",
     "no readings": "y has no readings",
+    "last slope": "only keeps its last slope|.*Over half of the mean life",
+    "no sound candidate": "No candidate is free of trouble",
     "misfit": "The fitted curve",
     "path misfit": "The fitted paths",
 }

@@ -33,6 +33,7 @@ REGISTRY = [
     ),
     Entry(ig.WeibullMLE, contract=[{"alpha": 0.2}], hard=[{"shape": 1.0}]),
     Entry(ig.LognormalMLE, contract=[{"sigma": 0.7}], hard=[{"alpha": 0.1}]),
+    Entry(ig.IGSpline, contract=[{"alpha": 0.2, "n_knots": 3}], hard=[{"alpha": 0.1, "smoothing": 1.0}]),
     Entry(ig.IGMLPD, contract=[{"alpha": 0.1}], hard=[{"shape": 1.0}, {"mean": 1.0}]),
     Entry(ig.MLIIBayesIG, contract=[{"prior_location": "vague"}], hard=[{"prior_location": "vague"}]),
     Entry(ig.MLIIBayesLognormal, contract=[{"alpha": 0.1}], hard=[{"prior_location": "vague"}]),

@@ -24,6 +24,7 @@ SCRIPTS = {
     "bayes_sensitivity": ([], "bayes.png"),
     "forecast_study": (["--runs", "1", "--jobs", "1", "--resamples", "19"], "Forecasts"),
     "misfit_study": (SMALL, "true models that warn"),
+    "spline_study": (["--runs", "1", "--jobs", "1"], "bounds that held"),
     "standard_laws": (["--sets", "1"], "Number of data sets"),
     "bayes_coverage": (["--runs", "1", "--jobs", "1"], "accelerated"),
     "alloy_cracks": ([], "alloy_cracks.png"),

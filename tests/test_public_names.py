@@ -33,6 +33,7 @@ ADDED_IN_0_2 = {
     ".planning": "acceleration_factor forecast_failures optimal_burn_in optimal_replacement plan_demonstration",
     ".plotting": "DegradationDisplay ProbabilityPaperDisplay",
 }
+ADDED_IN_0_3 = {"": "IGSpline", ".inference": "recommend"}
 PACKAGE = Path(sklearn_ig.__file__).parent
 
 
@@ -40,7 +41,9 @@ PACKAGE = Path(sklearn_ig.__file__).parent
 def test_names_are_as_released_and_documented(name):
     module = importlib.import_module(f"sklearn_ig{name}")
     public = {each: getattr(module, each) for each in module.__all__ if not inspect.ismodule(getattr(module, each))}
-    assert sorted(public) == sorted(f"{RELEASED.get(name, '')} {ADDED_IN_0_2.get(name, '')}".split())
+    assert sorted(public) == sorted(
+        " ".join(each.get(name, "") for each in (RELEASED, ADDED_IN_0_2, ADDED_IN_0_3)).split()
+    )
     manual = (Path(__file__).parents[1] / "docs" / "interface.md").read_text(encoding="utf-8")
     for each, value in public.items():
         assert f"`{each}" in manual

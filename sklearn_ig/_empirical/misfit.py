@@ -32,6 +32,8 @@ _CHUNK_ROWS, _SEARCHED_ROWS, _GROUPS_A_BATCH = 32_000, 400, 200
 _NARROW = 0.02
 # From this share of repeated failure times, the message speaks of rounding.
 _MANY_TIED = 0.3
+# A gap is grave if the data's B10 or median differs from the model's by this factor.
+_A_LOT, _MAIN_FRACTIONS = 1.25, np.array([0.1, 0.5])
 
 Distribution = Callable[[Array | None], LifetimeDistribution]
 
@@ -42,6 +44,8 @@ class Verdict(NamedTuple):
     far: bool
     z: float
     text: str
+    grave: bool = True
+    """If it is far, whether the gap moves the main answers a lot."""
 
 
 class Misfit(NamedTuple):
@@ -58,15 +62,43 @@ class Misfit(NamedTuple):
     """The range of residuals that was under observation."""
     ages: tuple[float, float] | None = None
     """The first entry and the age of the worst gap, if one law holds for all rows and is far from them."""
+    ratios: tuple[float, ...] = ()
+    """If it is far: the data's B10 and median over the model's, for as many of the two as the data reach."""
 
     @property
     def far(self) -> bool:
         return self.z > LIMIT
 
+    @property
+    def grave(self) -> bool:
+        """Where the data end before B10, that life is read off a curve that is known to be wrong."""
+        return not self.ratios or not all(1 / _A_LOT < ratio < _A_LOT for ratio in self.ratios)
+
     def verdict(self) -> Verdict:
-        return Verdict(
-            self.far, self.z, self.describe() + ' Rank other laws with compare("standard", X, y).' * self.far
-        )
+        more = f"{self.effect()} `recommend` chooses a distribution that suits the data."
+        return Verdict(self.far, self.z, f"{self.describe()} {more}" if self.far else self.describe(), self.grave)
+
+    def place(self) -> str:
+        _, model, data = self._worst_gap()
+        if self.grave:
+            return "is far from the training data"
+        if min(model, data) < 0.1:
+            return "misses the earliest failures"
+        return "misses the longest lives" if max(model, data) > 0.75 else "misses part of the training data"
+
+    def effect(self) -> str:
+        """Which answers the gap affects."""
+        if self.grave:
+            return "Its predictions and bounds cannot be trusted."
+        _, model, data = self._worst_gap()
+        affected = "the hazard, and survival at such ages"
+        if min(model, data) < 0.1:
+            affected = "B1 and other early lives, and returns under a short warranty"
+        elif max(model, data) > 0.75:
+            affected = "the mean life, and the life left in old units"
+        main = "B10 and the median are" if len(self.ratios) > 1 else "B10 is"
+        within = max(math.ceil(100 * max(abs(ratio - 1) for ratio in self.ratios)), 1)
+        return f"That affects {affected}. {main} within {within}% of the data's."
 
     def describe(self) -> str:
         """The worst gap as fractions failed, in one sentence."""
@@ -80,8 +112,17 @@ class Misfit(NamedTuple):
         among = f" of the units working at age {_age(start)}" if start > 0 else ""
         return f"The model says that {said}{among} fail by age {_age(age)}, and the data say {seen}."
 
-    def _worst_gap(self) -> tuple[float, float, float]:
-        """Its residual, and the fractions failed by then in the model and in the data's life table."""
+    def with_ratios(self, law: LifetimeDistribution) -> "Misfit":
+        """`law` is the average unit's, and turns residuals into ages. Under late entry, fractions count from then."""
+        ends, survival, _ = self._life_table()
+        fractions = _MAIN_FRACTIONS[1 - survival[-1] >= _MAIN_FRACTIONS]
+        seen = np.interp(fractions, np.append(0.0, 1 - survival), np.append(self.first, ends))
+        with np.errstate(all="ignore"):
+            ratios = law._age_at(seen) / law._age_at(self.first - np.log1p(-fractions))
+        return self._replace(ratios=tuple(np.ravel(ratios).tolist()))
+
+    def _life_table(self) -> tuple[Array, Array, Array]:
+        """The residual at which each bin ends, the data's survival there, and the units that it rests on."""
         starts, ends = np.append(0.0, _EDGES[:-1]).clip(self.first, self.last), _EDGES.clip(self.first, self.last)
         left, failures = self.counts
         stay = np.cumsum((left + failures)[::-1])[::-1] - left
@@ -91,6 +132,11 @@ class Misfit(NamedTuple):
             survival = np.cumprod(1 - np.where(failures > 0, failures / np.maximum(at_risk, failures), 0.0))
             units = np.nan_to_num(at_risk / np.append(1.0, survival[:-1]), posinf=0.0).clip(0.0, None)
         units[(ends == starts) & (failures == 0)] = 0.0
+        return ends, survival, units
+
+    def _worst_gap(self) -> tuple[float, float, float]:
+        """Its residual, and the fractions failed by then in the model and in the data's life table."""
+        ends, survival, units = self._life_table()
         model = -np.expm1(self.first - ends)
         seen, expected = units * np.array([1 - survival, survival]), units * np.array([model, 1 - model])
         gaps = _deviance(seen, expected, _ALLOWANCE if self.far else 1.0).sum(axis=0)
@@ -136,8 +182,8 @@ def check_fit(distribution: Distribution, rows: Lifetimes | Chunks, *, remedy: s
     if misfit.far:
         rounded = " Many failure times are tied: if they were rounded, give them as intervals, with `upper=`."
         _warn(
-            f"The fitted curve is far from the training data. {misfit.describe()} Its predictions and bounds "
-            f"cannot be trusted.{rounded * tally.tied} {remedy or advice(tally.covariates, tally.weighted)}",
+            f"The fitted curve {misfit.place()}. {misfit.describe()} {misfit.effect()}"
+            f"{rounded * tally.tied} {remedy or advice(tally.covariates, tally.weighted)}",
             MisfitWarning,
         )
     return misfit
@@ -147,8 +193,8 @@ def advice(covariates: bool, weighted: bool) -> str:
     """What to try, as the calls that suit the fit's own arguments."""
     arguments = "X, " * covariates + "y" + ", sample_weight=w" * weighted
     return (
-        f'Rank other laws with `table = sklearn_ig.inference.compare("standard", {arguments})`, and fit the best: '
-        f'`table["model"].iloc[0].fit({arguments})`. `sklearn_ig.plotting.ProbabilityPaperDisplay` shows the gap.'
+        f"`sklearn_ig.inference.recommend({arguments})` chooses a distribution that suits the data, and "
+        "`sklearn_ig.plotting.ProbabilityPaperDisplay` shows the gap."
     )
 
 
@@ -206,11 +252,22 @@ def _measure(distribution: Distribution, rows: Lifetimes | Chunks) -> tuple[Misf
         return misfit, tally
     if isinstance(rows, Lifetimes):
         tally = _with_details(tally, rows)
+        misfit = misfit.with_ratios(_middling(law))
+    else:
+        misfit = misfit.with_ratios(distribution(None))
     if tally.one_law:
         level = misfit._worst_gap()[0]
         age = tally.last_age if level >= tally.last else distribution(None)._age_at(np.array(level)).item()
         misfit = misfit._replace(ages=(tally.first_age, age))
     return misfit, tally
+
+
+def _middling(law: LifetimeDistribution) -> LifetimeDistribution:
+    """The distribution of the row with the median life, among some of the rows."""
+    if not law._batch_shape:
+        return law
+    some = np.linspace(0, law._batch_shape[0] - 1, 15).astype(int)
+    return law._take(int(some[np.argsort(law._take(some).median() + np.zeros(len(some)))[len(some) // 2]]))
 
 
 def _tally(law: LifetimeDistribution, data: Lifetimes) -> _Tally:

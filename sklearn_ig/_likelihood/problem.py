@@ -110,17 +110,21 @@ class Problem:
             return value, gradient @ self.expansion, self.expansion.T @ hessian @ self.expansion
         return evaluation
 
+    def penalty_terms(self, theta: Array) -> Evaluation | None:
+        """With its derivatives in θ; None if there is no penalty."""
+        if self.ridge is None:
+            return None
+        return float(theta @ self.ridge @ theta) / 2, self.ridge @ theta, self.ridge
+
     def penalty(self, x: Array) -> float:
-        theta = self.theta(x)
-        return 0.0 if self.ridge is None else float(theta @ self.ridge @ theta) / 2
+        terms = self.penalty_terms(self.theta(x))
+        return 0.0 if terms is None else terms[0]
 
     def objective(self, x: Array) -> Evaluation:
         theta, scale = self.theta(x), -1 / self.census.n_units
         value, gradient, hessian = reduce(_add, self.blocks.gather(self._log_likelihood(theta)))
-        value, gradient, hessian = value * scale, gradient * scale, hessian * scale
-        if self.ridge is not None:
-            value, gradient, hessian = (value + self.penalty(x), gradient + self.ridge @ theta, hessian + self.ridge)
-        return self.restrict((value, gradient, hessian))
+        evaluation, penalty = (value * scale, gradient * scale, hessian * scale), self.penalty_terms(theta)
+        return self.restrict(evaluation if penalty is None else _add(evaluation, penalty))
 
     def _log_likelihood(self, theta: Array) -> Callable[[list[Block]], Evaluation]:
         return partial(evaluate, self.link, theta)

@@ -192,9 +192,9 @@ def _covariance(problem: Problem, solution: Solution) -> Array:
     information = solution.hessian * n_units
     covariance = invert(information)
     if (at_limit := x <= problem.bounds.lower).any():
-        pressure = (problem.objective(x)[1] * n_units * at_limit).clip(0) ** 2
-        if (pressure * covariance.diagonal() > 9).any():
-            return invert(information + np.diag(pressure))
+        pressure = (problem.objective(x)[1] * n_units * at_limit).clip(0, 1e100)
+        if (pressure * np.sqrt(covariance.diagonal()) > 3).any():
+            return invert(information + np.diag(pressure**2))
     return covariance
 
 

@@ -106,6 +106,7 @@ class PerGroup(MetaLifetimeEstimator):
             raise ValueError("PerGroup requires y to be passed, but the target y is None; and X with the groups.")
         data, X = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)[1], as_pandas(X)
         (covariates, groups), y = self._split(X), as_checked(y)
+        _warn_of_causes(groups, data.survived)
         members, (fitter, data) = list(groups.values()), BatchFitter.prepare(self.estimator, covariates, data)
 
         def in_turn(some: list[Array]) -> Work:
@@ -357,6 +358,20 @@ def _for_rows(options: dict[str, Any], rows: Array, n_rows: int) -> dict[str, An
 
 def _list(labels: list[Hashable], most: int) -> str:
     return ", ".join(map(repr, labels[:most])) + (f" and {len(labels) - most} more" if len(labels) > most else "")
+
+
+def _warn_of_causes(groups: dict[Hashable, Array], survived: Array) -> None:
+    """A column of failure modes puts the survivors in a group of their own, and the other groups then lack them."""
+    shares = (
+        {label: survived[rows].mean() for label, rows in groups.items()} if 0 < survived.sum() < len(survived) else {}
+    )
+    if sorted(shares.values())[-2:] == [0, 1]:
+        _warn(
+            f"The group {max(shares, key=shares.__getitem__)!r} holds all the survivors and no failure. If the groups "
+            "are causes of failure, every life here is too short, since each cause loses the units that outlived it. "
+            "Fit each cause to all the units instead, with the other failures as survivors.",
+            MisfitWarning,
+        )
 
 
 def _first_of(messages: dict[Hashable, str]) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_ig._data.dask.tasks import is_dask
 from sklearn_ig._data.parameters import check_choice, check_flag
+from sklearn_ig._findings import Findings, as_messages
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._uncertainty import Uncertainty
@@ -18,7 +19,7 @@ from sklearn_ig._wrappers.route import Names, Route, unwrap, with_names
 from sklearn_ig._wrappers.uncertainty import Transformed
 from sklearn_ig.estimators._profile_bounds import ProfileOptions
 from sklearn_ig.estimators._regression_bounds import RegressionUncertainty
-from sklearn_ig.exceptions import LifetimeDataError
+from sklearn_ig.exceptions import LifetimeDataError, _collect_warnings, _warn_again
 
 
 class Profiled(SameModel):
@@ -27,6 +28,9 @@ class Profiled(SameModel):
     A bound is the value at which r*, the signed root of the deviance with a small-sample correction,
     reaches the normal quantile. It needs no finite mean. With the spread given and no covariates, a
     test in which nothing failed gets the classical bound. The wrapper keeps a copy of the training rows.
+
+    A bound holds only if the distribution is right. So around the inverse Gaussian, Weibull or the lognormal,
+    ``fit`` also tries the other two, and gives a ``MisfitWarning`` if one of them leads by more than 8 in AIC.
 
     Parameters
     ----------
@@ -85,7 +89,11 @@ class Profiled(SameModel):
                 "Profiled must fit the estimator itself, to know the rows that it bounds, but this one was not "
                 "refitted. Take it out of FrozenEstimator, or freeze the fitted Profiled instead."
             )
-        self._wrapped_summary_ = False
+        with _collect_warnings() as caught:
+            if route.predictor._findings_.rows is not None:  # a refit makes no checks
+                route.predictor._check_rivals(rows)
+        _warn_again(caught)
+        self._wrapped_summary_, self._findings_ = False, Findings(messages=as_messages(caught))
         self.estimator_, self._data_ = fitted, copy.deepcopy(replace(rows, labels=None))
         return self
 
@@ -118,6 +126,6 @@ def _check_profilable(route: Route) -> None:
     if not route.model._can_profile():
         raise ValueError(
             "Profiled takes IGMLE, WeibullMLE, LognormalMLE or WienerEMCensored(method='mmle'); got "
-            f"{route.predictor!r}. The Bayes estimators and the path models have bounds of their own. For the rest, "
-            "use Bootstrapped."
+            f"{route.predictor!r}. IGSpline, the Bayes estimators and the path models have bounds of their own. "
+            "For the rest, use Bootstrapped."
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._typing import Array, Table, Values
-from sklearn_ig._uncertainty import Draws, Uncertainty
+from sklearn_ig._uncertainty import CURVES, Draws, Uncertainty
 from sklearn_ig._wrappers.known import paired_ends
 from sklearn_ig._wrappers.route import Route, unwrap
 from sklearn_ig._wrappers.stack import stack_laws
@@ -18,7 +18,10 @@ from sklearn_ig.exceptions import _collect_warnings, _warn_again
 def uncertainty_of(model: Any) -> Uncertainty:
     """Of any fitted estimator, wrapper, pipeline or search, for X as the user gives it."""
     route = unwrap(model)
-    inner = route.reach()[0]._uncertainty()
+    inner = (final := route.reach()[0])._uncertainty()
+    written = getattr(type(final), "predict_interval", None)
+    if written is not None and not written.__module__.startswith("sklearn_ig."):
+        inner = Overridden(unwrap(final), inner)
     return Transformed(route, inner) if route.transformers else inner
 
 
@@ -47,6 +50,14 @@ class Transformed(Uncertainty):
 
     def check_draws(self, levels: Array) -> None:
         self.inner.check_draws(levels)
+
+
+class Overridden(Transformed):
+    """That of a user's subclass, whose own `predict_interval` gives the bounds."""
+
+    def bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
+        source = Uncertainty(self.route.predictor) if quantity in CURVES else self.inner
+        return source.bounds(X, at, quantity, levels)
 
 
 class ByGroup(Uncertainty):

@@ -100,15 +100,20 @@ def layers(model: Any) -> Iterator[Any]:
     return (layer for stop in walk(model, enter=lambda _: True) for layer in (*stop.route.outer, stop.route.predictor))
 
 
-def fit_warnings(model: Any) -> list[tuple[str, Caught]]:
-    """The warnings that each part gave when it was fitted, under its title."""
-    return [(stop.title, caught) for stop in walk(model) if (caught := stop.model._fit_warnings())]
+def fit_warnings(model: Any, X: Table | None = None) -> list[tuple[str, Caught]]:
+    """The warnings that each part gave when it was fitted, under its title. With X, only of the parts that it meets."""
+    found = [(stop, stop.model._fit_warnings()) for stop in walk(model)]
+    if X is not None and any(caught and (stop.groups or stop.model._left_out()) for stop, caught in found):
+        found = [
+            (stop, stop.model._fit_warnings()) for stop in walk(model, X, known_only=True) if not stop.model._left_out()
+        ]
+    return [(stop.title, caught) for stop, caught in found if caught]
 
 
-def repeat_fit_warnings(model: Any, only: type[Warning] = Warning) -> None:
+def repeat_fit_warnings(model: Any, *tables: Table | None, only: type[Warning] = Warning) -> None:
     """For a decision that rests on a fit. It may be made long after the fit, or by someone who has only the file."""
     first: dict[type[Warning], str] = {}
-    for title, caught in reversed(fit_warnings(model)):
+    for title, caught in reversed([each for X in tables or [None] for each in fit_warnings(model, X)]):
         first |= {category: f"{title}: " * bool(title) + text for category, text in reversed(caught)}
     for category, text in first.items():
         if issubclass(category, only):

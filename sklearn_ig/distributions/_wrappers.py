@@ -155,17 +155,8 @@ class PowerOfTime(Wrapper):
         wait, log_age = _power_gain(self.age, t, power), np.log(self.age + t)
         curves = self.base._curves(np.clip(wait, SHORTEST, LONGEST))
         if (wait > LONGEST).any():
-            curves = self._continued(curves, np.where(wait > LONGEST, power * log_age - np.log(LONGEST), 0.0))
+            curves = _continued(self.base, curves, np.where(wait > LONGEST, power * log_age - np.log(LONGEST), 0.0))
         return curves._replace(log_hazard=curves.log_hazard + np.log(power) + (power - 1) * log_age)
-
-    def _continued(self, curves: Curves, excess: Array) -> Curves:
-        """From the base's curves at the longest wait that a float holds, those at exp(excess) times it."""
-        index = self.base._limits().tail_index
-        heavy = np.isfinite(index)
-        log_sf = np.where(heavy, curves.log_sf - index * excess, curves.log_sf * np.exp(excess))
-        # The hazard settles, or falls as 1/wait, or, where some never fail, as Lévy's density.
-        log_hazard = curves.log_hazard - excess * np.where(heavy, np.where(index > 0, 1.0, 1.5), 0.0)
-        return Curves(np.where(excess > 0, log1mexp(log_sf), curves.log_cdf), log_sf, log_hazard)
 
     def _limits(self) -> Limits:
         limits, power = self.base._limits(), self.time_power
@@ -184,6 +175,22 @@ class PowerOfTime(Wrapper):
 
     def _draw(self, shape: tuple[int, ...], rng: Generator) -> Array:
         return self._life(self.base._draw(shape, rng))
+
+
+def curves_at_log_age(law: LifetimeDistribution, log_age: Array) -> Curves:
+    """For a clock that can pass the largest float."""
+    curves, excess = law._curves(np.clip(np.exp(log_age), SHORTEST, LONGEST)), log_age - np.log(LONGEST)
+    return _continued(law, curves, np.maximum(excess, 0.0)) if (excess > 0).any() else curves
+
+
+def _continued(law: LifetimeDistribution, curves: Curves, excess: Array) -> Curves:
+    """From the curves at the longest age that a float holds, those at exp(excess) times it."""
+    index = law._limits().tail_index
+    heavy = np.isfinite(index)
+    log_sf = np.where(heavy, curves.log_sf - index * excess, curves.log_sf * np.exp(excess))
+    # The hazard settles, or falls as 1/age, or, where some never fail, as Lévy's density.
+    log_hazard = curves.log_hazard - excess * np.where(heavy, np.where(index > 0, 1.0, 1.5), 0.0)
+    return Curves(np.where(excess > 0, log1mexp(log_sf), curves.log_cdf), log_sf, log_hazard)
 
 
 def _power_gain(start: Array, step: Array, power: float) -> Array:

@@ -28,6 +28,7 @@ from sklearn_ig.exceptions import InfiniteMeanWarning, _warn
 
 class LikelihoodEstimator(IntervalMixin, BaseLifetimeEstimator):
     _regression_: Regression
+    _delta_method = RegressionUncertainty
 
     @abstractmethod
     def _reported(self) -> list[Parameter]:
@@ -60,10 +61,10 @@ class LikelihoodEstimator(IntervalMixin, BaseLifetimeEstimator):
         The intervals come from the delta method, and warn below 30 failures: ``Profiled`` gives better ones.
         """
         check_is_fitted(self)
-        return RegressionUncertainty(self).summary(self._table(), confidence)
+        return self._delta_method(self).summary(self._table(), confidence)
 
     def _uncertainty(self) -> Uncertainty:
-        return RegressionUncertainty(self)
+        return self._delta_method(self)
 
     def _can_profile(self) -> bool:
         return True
@@ -77,6 +78,9 @@ class LikelihoodEstimator(IntervalMixin, BaseLifetimeEstimator):
         if self._findings_.n_informative == 0:
             return NoFailureUncertainty(self, rows)
         return ProfileUncertainty(self, rows, options)
+
+    def _check_rivals(self, rows: Lifetimes) -> None:
+        """Warn if another family suits the rows far better."""
 
     def _on_clock(self, law: LifetimeDistribution) -> LifetimeDistribution:
         """The distribution of the life, from that of the age on the fit's clock."""
@@ -116,7 +120,7 @@ def warn_infinite_mean(cure: str) -> None:
     """`cure` leads up to the words "allow_cure=True"."""
     _warn(
         "The best drift is not positive, so the fit stopped at zero drift, where the mean is inf. The usual causes are "
-        "early failures, or a law that does not suit the data: rank others with `compare('standard', X, y)`. "
+        "early failures, or a distribution that does not suit the data: `inference.recommend` chooses one. "
         f"Only if some units really can never fail, {cure[0].lower()}{cure[1:]} allow_cure=True to estimate "
         "that fraction.",
         InfiniteMeanWarning,

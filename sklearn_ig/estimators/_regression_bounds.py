@@ -30,6 +30,9 @@ class RegressionUncertainty(Uncertainty):
     def _finder(self) -> BoundFinder:
         return DeltaBounds(self.model._findings_.n_informative)
 
+    def _curve(self, quantity: str) -> Curve:
+        return Curve(self.fit, quantity)
+
     def summary(self, table: ParameterTable, confidence: float) -> pd.DataFrame:
         with self._finding() as finder:
             frame = table.frame(confidence, partial(finder.on_parameter, table))
@@ -45,7 +48,7 @@ class RegressionUncertainty(Uncertainty):
             rows = [None] if matrix is None else list(matrix[:, None])
             bounds = self._on_parameters([fit.mean_life(row) for row in rows], levels)[..., None]
             return rule_nothing_out(bounds, self._unbounded_rows(matrix), at, quantity, levels)
-        curve, estimate = Curve(fit, quantity), on_grid(self.model._distribution(matrix), QUANTITIES[quantity][0], at)
+        curve, estimate = self._curve(quantity), on_grid(self.model._distribution(matrix), QUANTITIES[quantity][0], at)
         bounds = np.repeat(np.atleast_2d(estimate)[None], len(levels), axis=0)
         uncertain = is_uncertain(at, quantity) & ((at > curve.floor) | (quantity == "quantile"))
         if np.isinf(at[uncertain]).any():

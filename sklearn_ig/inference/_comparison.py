@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from sklearn_ig._data.kinds import EVERY_KIND
@@ -26,22 +27,23 @@ from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.tasks import run_tasks
 from sklearn_ig._wrappers.units import as_counts
+from sklearn_ig._wrappers.walk import fit_warnings
 from sklearn_ig.exceptions import (
-    Caught,
-    CoverageWarning,
-    InfiniteMeanWarning,
+    MisfitWarning,
     PartialFitWarning,
     _collect_warnings,
     _warn,
+    _warn_again,
 )
+from sklearn_ig.inference._choice import Standing, choose
 from sklearn_ig.inference._standard import standard_candidates
 from sklearn_ig.model_selection import EventStratifiedKFold
 from sklearn_ig.pipeline import predict_distribution
 
+Candidates: TypeAlias = str | Mapping[Any, BaseEstimator] | Iterable[BaseEstimator | tuple[str, BaseEstimator]]
+
 _COLUMNS = ["log_likelihood", "std_error", "concordance", "aic", "difference", "difference_std_error"]
 _TIE = 1e-7
-# These say nothing against a ranking. The user meets them on fitting a candidate that they concern.
-_OF_ONE_FIT = (CoverageWarning, InfiniteMeanWarning)
 
 
 class _Fold(NamedTuple):
@@ -57,11 +59,13 @@ class _Assessment(NamedTuple):
     counted: Array
     of_readings: bool
     concordance: float
-    aic: float
+    fitted: Any
+    """To all rows."""
+    standing: Standing
 
 
 def compare(
-    estimators: str | Mapping[Any, BaseEstimator] | Iterable[BaseEstimator | tuple[str, BaseEstimator]],
+    estimators: Candidates,
     X: Table | None = None,
     y: Target | None = None,
     *,
@@ -71,15 +75,15 @@ def compare(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> pd.DataFrame:
-    """Rank estimators by their held-out log-likelihood, best first.
+    """Rank estimators by their held-out log-likelihood, best first, and mark the one to use.
 
     Parameters
     ----------
     estimators : "standard", dict or list
         Estimators, pipelines or searches, by name, as (name, estimator) pairs, or alone.
-        ``"standard"`` is the inverse Gaussian, plain, with cure and on a fitted power of time; its
-        mixtures of two components and of uniform quality; Weibull; lognormal; and the increasing
-        isotonic hazard. Those that cannot use these kinds of row are left out.
+        ``"standard"`` is the inverse Gaussian, plain, with cure, on a fitted power of time and on a
+        spline; its mixtures of two components and of uniform quality; Weibull; lognormal; and the
+        increasing isotonic hazard. Those that cannot use these kinds of row are left out.
     X, y : array-like
         As for ``fit``.
     cv : int, splitter or iterable, default=5
@@ -97,7 +101,9 @@ def compare(
         spread over the units. ``concordance`` counts pairs within folds. ``aic`` is from a fit to
         all rows; NaN if the model has none. ``difference`` is from the best model, and
         ``difference_std_error`` is paired, which makes it the one to judge a gap by.
-        A model that cannot be fitted comes last, with a warning. With ``"standard"``, the column
+        ``recommended`` is True for the model that :func:`recommend` gives, which need not be the first.
+        ``notes`` says what went wrong in each fit. Fits that did not converge come after the others,
+        and models that could not be fitted come last. With ``"standard"``, the column
         ``model`` holds each row's estimator, not yet fitted, and ``attrs["left_out"]`` names the rest.
 
     Raises
@@ -115,6 +121,55 @@ def compare(
     >>> compare("standard", load_repair_times().target, cv=3).loc["Weibull", "model"]
     WeibullMLE()
     """
+    return _compare(estimators, X, y, cv, sample_weight, groups, n_jobs, verbose)[0]
+
+
+def recommend(
+    X: Table | None = None,
+    y: Target | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    candidates: Candidates = "standard",
+    cv: Any = 5,
+) -> Any:
+    """The simplest model that the data do not reject, fitted. ``recommend(y)`` takes one sample.
+
+    A candidate must have converged and passed its own check. It must be within two standard errors
+    of the best in held-out log-likelihood, and within 6 in AIC. Of those, the one with the fewest
+    parameters is chosen, and then the one with the best AIC. :func:`compare` shows the figures.
+
+    Distributions that the data cannot tell apart may still differ widely beyond them. If the physics
+    of the failure suggests one, prefer that.
+
+    Parameters
+    ----------
+    X, y, sample_weight : array-like
+        As for ``fit``.
+    candidates : "standard", dict or list
+    cv : int, splitter or iterable, default=5
+        Both as for :func:`compare`.
+
+    Returns
+    -------
+    estimator
+        It gives the warnings of its own fit, and none of the other candidates'.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_repair_times
+    >>> from sklearn_ig.inference import recommend
+    >>> recommend(load_repair_times().target)
+    IGMLE()
+    """
+    fitted = _compare(candidates, X, y, cv, sample_weight, None, None, 0)[1]
+    _warn_again([each for _, caught in fit_warnings(fitted) for each in caught])
+    return fitted
+
+
+def _compare(
+    estimators: Candidates, X: Any, y: Any, cv: Any, sample_weight: Any, groups: Any, n_jobs: int | None, verbose: int
+) -> tuple[pd.DataFrame, Any]:
+    """The table, and the recommended fit."""
     target = as_checked(X if y is None else y)
     X, data = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)
     if standard := isinstance(estimators, str):
@@ -125,40 +180,53 @@ def compare(
     folds = _make_folds(cv, X, data, groups)
     tasks = ((model, X, target, data, sample_weight is not None, folds) for model in named.values())
     results = dict(zip(named, run_tasks(_assess, tasks, n_jobs, Progress("Models", len(named), verbose)), strict=True))
-    assessed = {name: outcome for name, (outcome, _) in results.items() if not isinstance(outcome, str)}
-    _refuse_mixed_scores(assessed)
-    for name, (outcome, caught) in results.items():
-        for category, message in dict.fromkeys(caught):
-            if not (standard and category in _OF_ONE_FIT):
-                _warn(f"{name}: {message}", category)
-        if name not in assessed:
-            _warn(f"{name} could not be assessed: {outcome}", PartialFitWarning)
+    assessed = {name: outcome for name, outcome in results.items() if not isinstance(outcome, str)}
     if not assessed:
-        raise ValueError(f"No estimator could be assessed. The first: {next(iter(results.values()))[0]}")
-    table = _rank(list(named), assessed, data, folds)
+        raise ValueError(f"No estimator could be assessed. The first: {next(iter(results.values()))}")
+    _refuse_mixed_scores(assessed)
+    failed = {name: f"could not be assessed: {reason}" for name, reason in results.items() if name not in assessed}
+    # A model that the user asked for by name is not dropped in silence.
+    _warn_again([(PartialFitWarning, f"{name} {note}") for name, note in failed.items() if not standard])
+    lines, chosen = _rank(assessed, data, folds)
+    names, standings = [*lines, *failed], [assessed[name].standing for name in lines]
+    values = [*lines.values(), *[[np.nan] * len(_COLUMNS)] * len(failed)]
+    table = pd.DataFrame(values, pd.Index(names, name="estimator", tupleize_cols=False), _COLUMNS)
+    table["recommended"] = np.arange(len(names)) == chosen
+    table["notes"] = ["; ".join(own.troubles + own.remarks) for own in standings] + list(failed.values())
     if standard:
-        table["model"], table.attrs["left_out"] = [named[name] for name in table.index], left_out
-    return table
+        table["model"], table.attrs["left_out"] = [named[name] for name in names], left_out
+    if troubles := standings[chosen].troubles:
+        _warn(
+            f"No candidate is free of trouble. {names[chosen]} does best, but it {' and '.join(troubles)}. "
+            "Look at the data with `sklearn_ig.plotting.ProbabilityPaperDisplay`.",
+            MisfitWarning if standings[chosen].converged else ConvergenceWarning,
+        )
+    return table, assessed[names[chosen]].fitted
 
 
-def _rank(names: list[Any], assessed: dict[Any, _Assessment], data: Lifetimes, folds: list[_Fold]) -> pd.DataFrame:
+def _rank(assessed: dict[Any, _Assessment], data: Lifetimes, folds: list[_Fold]) -> tuple[dict[Any, list[float]], int]:
+    """Each model's figures, in order of rank; and the position of the one to recommend."""
     rows, shares = np.concatenate([fold.test for fold in folds]), np.concatenate([fold.test_weight for fold in folds])
     counted = next(iter(assessed.values())).counted
     # However many folds test a row, its units count once.
     weight = (shares * data.weight[rows])[counted] / np.bincount(rows, shares)[rows[counted]]
-    values = np.full((len(names), len(_COLUMNS)), np.nan)
-    for line, name in zip(values, names, strict=True):
-        if (own := assessed.get(name)) is not None:
-            line[:4] = *_mean_and_error(own.logs[counted], weight), own.concordance, own.aic
+    scores = np.array([_mean_and_error(own.logs[counted], weight) for own in assessed.values()])
     # Scores that differ by rounding alone keep the order in which they were given.
-    scores = values[:, 0]
-    first_like = np.isclose(scores[:, None], scores, rtol=0, atol=_TIE, equal_nan=True).argmax(axis=1)
-    order = np.argsort(-scores[first_like], kind="stable")
-    for line, name in zip(values, names, strict=True):
-        if name in assessed:
-            with np.errstate(invalid="ignore"):
-                line[4:] = _mean_and_error((assessed[name].logs - assessed[names[order[0]]].logs)[counted], weight)
-    return pd.DataFrame(values, pd.Index(names, name="estimator", tupleize_cols=False), _COLUMNS).iloc[order]
+    first_like = np.isclose(scores[:, :1], scores[:, 0], rtol=0, atol=_TIE, equal_nan=True).argmax(axis=1)
+    order = np.lexsort((-scores[first_like, 0], [not own.standing.converged for own in assessed.values()]))
+    names = [list(assessed)[position] for position in order]
+    ranked = [assessed[name] for name in names]
+
+    def gaps_from(best: _Assessment) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.array([_mean_and_error((own.logs - best.logs)[counted], weight) for own in ranked])
+
+    lines = {
+        name: [*score, own.concordance, own.standing.aic, *gap]
+        for name, own, score, gap in zip(names, ranked, scores[order], gaps_from(ranked[0]), strict=True)
+    }
+    best_sound = next((own for own in ranked if not own.standing.troubles), ranked[0])
+    return lines, choose([own.standing for own in ranked], gaps_from(best_sound))
 
 
 def _refuse_mixed_scores(assessed: dict[Any, _Assessment]) -> None:
@@ -216,33 +284,35 @@ def _deal_units(n_folds: int, counts: Array, survived: Array) -> list[_Fold]:
 
 def _assess(
     model: BaseEstimator, X: Table | None, y: Target, data: Lifetimes, weighted: bool, folds: list[_Fold]
-) -> list[tuple[_Assessment | str, Caught]]:
-    """The assessment, or why there is none; and the warnings on the way."""
+) -> list[_Assessment | str]:
+    """The assessment, or why there is none."""
 
-    def fit(rows: Array, weight: Array) -> Any:
+    def fit(model: Any, rows: Array, weight: Array) -> Any:
         return fit_clone(model, take_rows(X, rows), take_target(model, y, data, rows), weight if weighted else None)
 
-    model, scores, pairs = clone_for(model, is_refit=True), [], np.zeros(2)
-    with _collect_warnings() as caught:
-        try:
+    refit, scores, pairs = clone_for(model, is_refit=True), [], np.zeros(2)
+    try:
+        with _collect_warnings():  # the fit keeps them
+            whole = fit(model, np.arange(len(data)), data.weight)
+        with _collect_warnings() as caught:
             for fold in folds:
-                fitted, rows = fit(fold.train, fold.train_weight), take_rows(X, fold.test)
+                fitted, rows = fit(refit, fold.train, fold.train_weight), take_rows(X, fold.test)
                 held_out = replace(data._take(fold.test), weight=fold.test_weight)
                 scores.append(score_rows(unwrap(fitted), rows, held_out))
                 # A cutoff hides the long lives, which would bias the pairs.
                 if data.cutoff is None and held_out.n_events:
                     pairs += count_pairs(held_out, order_of_lives(predict_distribution(fitted, rows), len(held_out)))
-            aic = getattr(unwrap(fit(np.arange(len(data)), data.weight)).predictor, "aic_", np.nan)
-        except ValueError as error:
-            return [(str(error), caught)]
+    except ValueError as error:
+        return [str(error)]
     found = _Assessment(
         logs=np.concatenate([each.values for each in scores]),
         counted=np.concatenate([each.counted for each in scores]),
         of_readings=any(each.of_readings for each in scores),
         concordance=pairs[0] / pairs[1] if pairs[1] else np.nan,
-        aic=aic,
+        fitted=whole,
+        standing=Standing.of(whole, caught),
     )
-    return [(found, caught)]
+    return [found]
 
 
 def _mean_and_error(values: Array, weight: Array) -> tuple[float, float]:

@@ -76,7 +76,7 @@ def likelihood_ratio_test(simple: BaseEstimator, full: BaseEstimator) -> Likelih
             f"`simple` has {sum(small.sizes)} parameters and `full` has {sum(large.sizes)}, so `simple` is not nested "
             f"in it as a special case. {'Pass the simpler model first. Otherwise: ' * (df < 0)}{_INSTEAD}"
         )
-    repeat_fit_warnings(simple, ConvergenceWarning)  # that it misfits may be the very finding
+    repeat_fit_warnings(simple, only=ConvergenceWarning)  # that it misfits may be the very finding
     repeat_fit_warnings(full)
     rounding = 1e-6 + 1e-10 * abs(small.log_likelihood)
     if (reason := next(_signs_of_no_nesting(small, large, statistic < -rounding), None)) is not None:
@@ -109,15 +109,19 @@ class _Fit:
                     "those rows out of both."
                 )
         finals = [stop.model for stop in ends(model)]
-        for final in finals:
-            if final._findings_.penalised:
-                raise ValueError(f"`{name}` is penalised, so it is no maximum. Refit with alpha=0.")
-            if final._findings_.maximum is None:
+        findings = [final._findings_.completed_from(final) for final in finals]
+        for final, found in zip(finals, findings, strict=True):
+            if found.penalised:
+                raise ValueError(
+                    f"`{name}` is penalised, so it is no maximum. Refit with alpha=0; or, if it is a spline or has "
+                    "trees, rank the models with `compare`."
+                )
+            if found.maximum is None:
                 raise ValueError(
                     f"`{name}` is {final!r}, which does not maximise a likelihood over a fixed number of parameters. "
                     "Test with IGMLE, WeibullMLE or LognormalMLE, or rank the models by held-out score with `compare`."
                 )
-        return cls(model, [final._findings_ for final in finals], finals[0]._structure(), type(finals[0]))
+        return cls(model, findings, finals[0]._structure(), type(finals[0]))
 
     @property
     def log_likelihood(self) -> float:

@@ -9,6 +9,7 @@ from sklearn_ig.estimators.isotonic.estimator import IsotonicHazard
 from sklearn_ig.estimators.mixture.estimator import IGMixture
 from sklearn_ig.estimators.mle.estimator import IGMLE
 from sklearn_ig.estimators.mle.log_location import LognormalMLE, WeibullMLE
+from sklearn_ig.estimators.spline.estimator import IGSpline
 from sklearn_ig.estimators.wiener.estimator import WienerEMCensored
 from sklearn_ig.exceptions import LifetimeDataError
 
@@ -23,6 +24,7 @@ def standard_candidates(data: Lifetimes) -> tuple[dict[str, BaseEstimator], list
         "inverse Gaussian": (IGMLE(), True),
         "inverse Gaussian with cure": (IGMLE(allow_cure=True), not data.cut_off.all()),
         "power of time": (WienerEMCensored(time_power="fit"), not (has_wear or data._informative().interval.any())),
+        "spline": (IGSpline(), True),
         "two components": (IGMixture(n_components=2), True),
         "uniform quality": (IGMixture(mixing="uniform", vary="quality"), True),
         "Weibull": (WeibullMLE(), True),

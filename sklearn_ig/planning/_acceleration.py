@@ -59,7 +59,7 @@ def acceleration_factor(model: BaseEstimator, X_test: Table, X_use: Table, *, co
     with _collect_warnings() as caught:
         log_factor, known = log_time_ratios(model, X_test, X_use)
         bounds = uncertainty_of(model).contrast(X_test, X_use, levels_of(confidence)) + np.zeros(len(index))
-    repeat_fit_warnings(model)
+    repeat_fit_warnings(model, X_test, X_use)
     # What counts is whether the data determine the difference between the rows, not each row.
     _warn_again(caught, but=ExtrapolationWarning)
     if not known.all():

@@ -127,7 +127,7 @@ def forecast_failures(
 
     unknown = fleet.unknown
     uncertainty = None if predictor is None else predictor._uncertainty()
-    repeat_fit_warnings(model)
+    repeat_fit_warnings(model, X)
     if uncertainty is not None:
         uncertainty.check_draws(levels_of(confidence, side))
     if unknown.any():
@@ -143,7 +143,7 @@ def forecast_failures(
     exposed = horizons > 0
     lower = np.array([0 if side == "upper" else each.ppf(outside) for each in laws])
     upper = np.array([fleet.count[~unknown].sum() if side == "lower" else each.ppf(1 - outside) for each in laws])
-    if any(stop.model._findings_.n_informative == 0 for stop in ends(model)):
+    if any(stop.model._findings_.n_informative == 0 for stop in ends(model, X, known_only=True)):
         # A test in which nothing failed sets no limit on how long units last.
         lower = np.minimum(lower, np.ceil(chances @ fleet.count))
     upper = (upper + fleet.count[unknown].sum()) * exposed

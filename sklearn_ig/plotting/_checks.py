@@ -90,7 +90,7 @@ class ProbabilityPlotDisplay(Display):
         else:
             expected = level + start
         display = cls(observed=curve.times, expected=expected, residuals=X is not None, name=name)
-        return display.plot(ax, **point_options)._with_caution(estimator)
+        return display.plot(ax, **point_options)._with_caution(X, estimator)
 
     def plot(self, ax: Any = None, **point_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `point_options` go to matplotlib's ``plot``."""
@@ -178,7 +178,7 @@ class CalibrationDisplay(Display):
             groups = _groups(law.logsf(start) - law.logsf(age), data.weight * data._informs(), n_bins)
             found = [_points(law._take(rows), data._take(rows), np.array([age]))[:2] for rows in groups]
             display._add(f"{name}, by {age:g}{since}", *np.concatenate(found, axis=1))
-        return display.plot(ax, **line_options)._with_caution(estimator)
+        return display.plot(ax, **line_options)._with_caution(X, estimator)
 
     def _add(self, name: str, predicted: Array, observed: Array) -> None:
         unknown = np.count_nonzero(np.isnan(observed))

@@ -25,8 +25,8 @@ from sklearn_ig.pipeline import predict_distribution
 MAX_CURVES = 8
 _MAX_RESTARTS, _POPULATION_STEPS = 20, 200
 _CAUTIONS = {
-    "ConvergenceWarning": "found no single maximum",
-    "MisfitWarning": "is far from its data",
+    "ConvergenceWarning": "stopped short or at a limit",
+    "MisfitWarning": "misses its data",
     "InfiniteMeanWarning": "stopped at zero drift",
     "PartialFitWarning": "left out some groups or resamples",
     "ExtrapolationWarning": "goes beyond its data",
@@ -39,6 +39,7 @@ class Display:
     """A plot that keeps its values and its artists."""
 
     _row_kinds = LIFETIMES
+    _caution = ""
 
     @classmethod
     def _read(
@@ -55,16 +56,22 @@ class Display:
         X = X if has_covariates else None
         return X, data, predict_distribution(estimator, X)
 
-    def _with_caution(self, *models: Any) -> Self:
+    def _with_caution(self, X: Table | None, *models: Any) -> Self:
         """Write on the plot that a fit gave a warning, since a picture travels without it."""
-        kinds = {category.__name__ for model in models for _, caught in fit_warnings(model) for category, _ in caught}
-        self.caution_ = None
+        kinds = {kind.__name__ for model in models for _, caught in fit_warnings(model, X) for kind, _ in caught}
         if said := [words for name, words in _CAUTIONS.items() if name in kinds]:
-            text = f"Caution: {'the' if len(models) == 1 else 'a'} fit {' and '.join(said[:2])}."
-            self.caution_ = self.ax_.annotate(
-                text, (1, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", ha="right", size="x-small"
-            )
+            self._caution = f"Caution: {'the' if len(models) == 1 else 'a'} fit {' and '.join(said[:2])}."
+        self._write_caution()
         return self
+
+    def _write_caution(self) -> None:
+        """Under the label of the x axis, below any that is there already."""
+        earlier = [text for text in self.ax_.texts if text.get_gid() == "caution"]
+        self.caution_ = next((text for text in earlier if text.get_text() == self._caution), None)
+        if self._caution and self.caution_ is None:
+            above = earlier[-1] if earlier else self.ax_.xaxis.label
+            style = {"ha": "center", "va": "top", "size": "x-small", "gid": "caution", "annotation_clip": False}
+            self.caution_ = self.ax_.annotate(self._caution, (0.5, 0), (0, -3), above, "offset points", **style)
 
     def _use_axes(self, ax: Any, xlabel: str, ylabel: str) -> Any:
         if ax is None:
@@ -78,6 +85,7 @@ class Display:
             ax = pyplot.subplots(layout="constrained")[1]
         ax.set(xlabel=xlabel, ylabel=ylabel)
         self.ax_, self.figure_ = ax, ax.figure
+        self._write_caution()
         return ax
 
 

@@ -119,7 +119,7 @@ class SurvivalDisplay(Display):
             display.band, display.band_name = (band.lower, band.upper), band.label
         if curve is not None and seen is not None:
             display._add_observed(curve, curve.last_known(seen))
-        return display.plot(ax, **line_options)._with_caution(estimator)
+        return display.plot(ax, **line_options)._with_caution(X, estimator)
 
     def _add_observed(self, curve: StepCurve, last: float) -> None:
         if curve.starts is None:
@@ -226,7 +226,7 @@ class HazardDisplay(Display):
             display.times += [ages] * len(hazards)
             display.hazards += list(hazards)
             display.stepped += [stepped] * len(hazards)
-        return display.plot(ax, **line_options)._with_caution(*(model for _, model in named_models(estimator, name)))
+        return display.plot(ax, **line_options)._with_caution(X, *(model for _, model in named_models(estimator, name)))
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:
         """Draw on `ax`, or on new axes. `line_options` go to matplotlib's ``plot``."""

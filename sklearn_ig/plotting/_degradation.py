@@ -147,7 +147,7 @@ class DegradationDisplay(Display):
                 failures=_failures(data, paths, thresholds),
             )
             .plot(ax, **line_options)
-            ._with_caution(estimator)
+            ._with_caution(X, estimator)
         )
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:

@@ -133,7 +133,7 @@ class ProbabilityPaperDisplay(Display):
         return (
             cls(lines=lines, points=points, paper=paper)
             .plot(ax, **line_options)
-            ._with_caution(*(model for _, model in models))
+            ._with_caution(X, *(model for _, model in models))
         )
 
     def plot(self, ax: Any = None, **line_options: Any) -> Self:

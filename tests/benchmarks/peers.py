@@ -9,7 +9,7 @@ import surpyval
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from sklearn_ig import IGMLE, IGMLPD, IGMixture, IsotonicHazard, LognormalMLE, WeibullMLE
+from sklearn_ig import IGMLE, IGMLPD, IGMixture, IGSpline, IsotonicHazard, LognormalMLE, WeibullMLE
 from sklearn_ig.datasets import load_repair_times
 from sklearn_ig.distributions import InverseGaussian, InverseGaussianMixture
 from sklearn_ig.exceptions import MisfitWarning
@@ -62,6 +62,18 @@ def rival_laws():
         assert_allclose(fitted.params_[group][frame.columns[:10]], model.coef_, atol=1e-4)
         assert model.log_likelihood_ >= fitted.log_likelihood_ - 1e-6
         report(f"`{kind.__name__}`, 100,000 × 10", ours, "lifelines, the same law", theirs, "30×")
+
+
+def spline():
+    _, y = censored_sample(1000)
+    (ours, model), (plain, _) = best_time(lambda: IGSpline().fit(y)), best_time(lambda: IGMLE().fit(y))
+    theirs, fitted = best_time(lambda: lifelines.SplineFitter(model.knots_).fit(y["time"], y["event"]))
+    assert abs(model.log_likelihood_ - fitted.log_likelihood_) < 5
+    report("`IGSpline`, 1,000 rows", ours, "lifelines `SplineFitter`", theirs, "20×")
+    report("`IGSpline`, 1,000 rows", ours, "Ten fits of `IGMLE`", 10 * plain, "1×")
+    (_, some), (_, many) = censored_sample(100_000), censored_sample(1_000_000)
+    (tenth, _), (ours, _) = best_time(lambda: IGSpline().fit(some)), best_time(lambda: IGSpline().fit(many))
+    report("`IGSpline`, 1,000,000 rows", ours, "Ten fits to 100,000", 10 * tenth, "About 1×")
 
 
 def mixture():
@@ -143,7 +155,7 @@ def main():
     header("Job", "Here", "Peer", "Peer's time", "Ratio", "Target")
     one_sample(1000, "40×")
     one_sample(100_000, "30×")
-    for job in (regression, rival_laws, mixture, quantiles, survival, predictive_hazard, isotonic, concordance):
+    for job in (regression, rival_laws, spline, mixture, quantiles, survival, predictive_hazard, isotonic, concordance):
         job()
 
 

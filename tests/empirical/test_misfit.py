@@ -109,7 +109,7 @@ def test_groups_in_one_batch():
 def test_the_fleet_warns_with_both_figures(model):
     text = message(model, FLEET, sample_weight=FLEET_COUNTS)
     assert "The model says that 46% fail by age 20,000, and the data say 0.5%." in text
-    assert 'compare("standard", y, sample_weight=w)' in text and "tied" not in text
+    assert "recommend(y, sample_weight=w)" in text and "tied" not in text
     assert Misfit(**model._findings_.misfit).describe() in text
 
 

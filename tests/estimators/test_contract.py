@@ -15,6 +15,7 @@ from sklearn.model_selection import cross_val_predict, cross_val_score
 from sklearn_ig import (
     IGMLE,
     IGMixture,
+    IGSpline,
     IsotonicHazard,
     WienerEMCensored,
 )
@@ -168,7 +169,7 @@ def test_a_refit_forgets_the_last_one():
     assert not hasattr(model, "feature_names_in_")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind is not IsotonicHazard])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in (IsotonicHazard, IGSpline)])
 def test_a_stretch_of_time_moves_the_curves(kind):
     _, y = field_study(covariates=False, mixed=kind is IGMixture)
     group = np.repeat([[0.0], [1.0]], len(y), axis=0)

@@ -23,7 +23,7 @@ MODELS = [*(kind() for kind in KINDS), ig.IGMLE(alpha=0.1), ig.IGMLE(regression=
 
 
 @pytest.mark.parametrize("estimator", MODELS, ids=str)
-@expects("default prior", "wide lifetimes")
+@expects("default prior", "last slope", "wide lifetimes")
 def test_a_column_that_never_varied_and_a_broken_redundancy(estimator):
     model = clone(estimator).fit(TABLE, y)
     assert (model.predict(pd.concat([TABLE, NEW[:1]])) > 0).all()

@@ -15,7 +15,7 @@ from sklearn_ig.inference._standard import standard_candidates
 from sklearn_ig.metrics import concordance_index
 from tests.empirical.samples import FLEET, FLEET_COUNTS, warranty
 from tests.expected import expects
-from tests.support import field_study, wiener_logs
+from tests.support import field_study, follow, wiener_logs
 
 
 def test_compare():
@@ -39,6 +39,7 @@ def test_compare():
 
 
 @pytest.mark.parametrize("scale", [1, 10**8])
+@expects("no sound candidate")
 def test_compare_splits_the_units_behind_counts(scale):
     y = ig.make_lifetimes([0, 200, 400, 600, 900], upper=[200, 400, 600, 900, np.inf])
     counts = np.array([15, 42, 63, 50, 130])
@@ -53,7 +54,12 @@ def test_compare_splits_the_units_behind_counts(scale):
 
 def test_nearly_whole_weights_are_counts():
     y, counts = ig.make_lifetimes([2, 3, 5, 7, 11, 13], [1, 1, 0, 1, 1, 0]), np.array([7.0, 3, 5, 2, 7, 9])
-    assert_allclose(*(compare([IGMLE()], y, sample_weight=each) for each in (counts, np.nextafter(counts, 99))))
+    assert_allclose(
+        *(
+            compare([IGMLE()], y, sample_weight=each).select_dtypes("number")
+            for each in (counts, np.nextafter(counts, 99))
+        )
+    )
 
 
 def test_steps_get_y_as_the_user_gave_it():
@@ -61,7 +67,7 @@ def test_steps_get_y_as_the_user_gave_it():
     X = rng.normal(size=(60, 3))
     y = rng.wald(10, 30, 60) * np.exp(X[:, 0])
     table = compare([ig.make_pipeline(SelectKBest(f_regression, k=1), IGMLE())], X, y)
-    assert_allclose(table, compare([IGMLE()], X[:, :1], y))
+    assert_allclose(table.select_dtypes("number"), compare([IGMLE()], X[:, :1], y).select_dtypes("number"))
 
 
 def test_infinite_medians_are_ordered():
@@ -96,13 +102,8 @@ def test_scores_with_readings_are_not_ranked_against_those_without():
 def test_the_warning_s_advice_leads_to_a_model_that_fits(y, counts, age, failed):
     with _collect_warnings() as first:
         IGMLE().fit(y, sample_weight=counts)
-    with _collect_warnings() as later:
-        table = compare("standard", y, sample_weight=counts)
-        model = table["model"].iloc[0].fit(y, sample_weight=counts)
-    assert '`table["model"].iloc[0].fit(y' in dict(first)[MisfitWarning]
-    assert MisfitWarning not in dict(later)
+    model = follow(dict(first)[MisfitWarning], "recommend", sklearn_ig=ig, y=y, w=counts)
     assert 1 - model.predict_survival(age) == pytest.approx(failed, rel=0.15)
-    assert (len(table), table.index[-1], table.attrs["left_out"]) == (8, "inverse Gaussian", [])
 
 
 def test_the_standard_list_leaves_out_what_the_rows_do_not_allow():

@@ -107,7 +107,7 @@ def test_every_tool_answers_or_refuses(kind, sample, wrapper):
         fitted = heard(clone(case.model.best_estimator_).fit, *case.data)
     own_bounds, faults = (attempt(TOOLS["predict_interval"], case) or [None])[0] or None, []
     for name, tool in TOOLS.items():
-        if name in ("compare", "goodness_of_fit") and wrapper in ("Bootstrapped", "search"):
+        if name in ("compare", "recommend", "goodness_of_fit") and wrapper in ("Bootstrapped", "search"):
             continue  # a refit of refits; tests/wrappers/test_nesting.py has those
         try:
             if (found := attempt(tool, case)) is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -170,3 +171,59 @@ def test_the_hazard_plot_takes_weights():
 
 def test_the_source_of_a_class_can_be_found():
     assert inspect.getsource(ig.IGMLE).startswith("class IGMLE(")
+
+
+def test_a_posterior_in_which_some_units_never_fail():
+    model = ig.MLIIBayesLognormal(precision=4, prior_location=5.0, prior_precision=1.0)
+    heard(model.fit, None, ig.make_lifetimes([100.0], [False]), [12])
+    table, _ = heard(lambda: forecast_failures(model, age=0, horizon=100, count=1000))
+    assert 0 == table["lower"].item() < table["expected"].item() < table["upper"].item() < 1000
+    lower, upper = model.predict_interval(quantity="mean")
+    assert 100 < lower < upper == np.inf
+
+
+def test_a_group_with_no_failures_keeps_its_own_bounds_and_others_their_silence():
+    X = pd.DataFrame({"site": ["old"] * 40 + ["new"] * 12})
+    y = ig.make_lifetimes([*stats.weibull_min(2, scale=90).rvs(40, random_state=0), *[100] * 12], X["site"] == "old")
+    groups = ig.PerGroup(ig.Profiled(ig.WeibullMLE(shape=2)), by="site")
+    model, _ = heard(ig.Bootstrapped(groups, n_resamples=99, random_state=0).fit, X, y)
+    table, _ = heard(lambda: forecast_failures(model, X.tail(1), age=0, horizon=100, count=1000, side="upper"))
+    assert table["upper"].item() == pytest.approx(1000 * (1 - 0.05 ** (1 / 12)), rel=0.15)
+    assert not heard(lambda: forecast_failures(model, X.head(1), age=0, horizon=100, count=1000))[1]
+
+
+def test_a_subclass_keeps_its_own_bounds_and_criteria():
+    class Careful(ig.IGMLE):
+        def predict_interval(self, X=None, at=None, **options):
+            return tuple(bound / 2 for bound in super().predict_interval(X, at, **options))
+
+    class Unscored(ig.IGMLE):
+        def _fit(self, data):
+            super()._fit(data)
+            self.aic_ = None
+
+    life = stats.invgauss.rvs(0.3, scale=60, size=40, random_state=0)
+    model = Careful().fit(life)
+    assert f"({model.predict_interval(0.1, quantity='quantile')[0]:.4g} to" in str(report(model))
+    assert Unscored().fit(life).aic_ is None
+
+
+def test_an_estimator_of_the_users_own_is_known_by_its_public_attributes():
+    class Exponential(ig.base.LifetimePredictionMixin, BaseEstimator):
+        def fit(self, X, y=None):
+            life = np.asarray(X if y is None else y)
+            self.n_features_in_, self.n_events_, self.mean_ = 0, len(life), life.mean()
+            return self
+
+        def predict_distribution(self, X=None):
+            return ig.distributions.Weibull(self.mean_, 1.0)
+
+    model = ig.Bootstrapped(Exponential(), n_resamples=99, random_state=0).fit(np.arange(1.0, 11))
+    with pytest.warns(CoverageWarning, match="Bootstrap bounds hold less often"):
+        model.predict_interval(3)
+
+
+def test_a_plot_keeps_its_caution_when_it_is_drawn_again():
+    model, _ = heard(ig.WeibullMLE().fit, defective())
+    shown = HazardDisplay.from_estimator(model, ax=Figure().subplots()).plot(Figure().subplots())
+    assert [text.get_text() for text in shown.ax_.texts] == ["Caution: the fit misses its data."]

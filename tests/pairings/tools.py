@@ -121,6 +121,9 @@ TOOLS = {
     "make_auc_scorer": scored(metrics.make_auc_scorer()),
     "make_brier_scorer": scored(metrics.make_brier_scorer()),
     "compare": compare,
+    "recommend": lambda case: {
+        "median": inference.recommend(*case.data, candidates=[case.model], cv=2).predict(case.row)
+    },
     "goodness_of_fit": goodness_of_fit,
 }
 # These measure a model against data, or fit it afresh, so they need not repeat what its fit said.

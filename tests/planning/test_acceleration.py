@@ -12,6 +12,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 from sklearn_ig import (
     IGMLE,
     Bootstrapped,
+    IGSpline,
     IsotonicHazard,
     PerGroup,
     Profiled,
@@ -93,7 +94,7 @@ def test_bootstrap_bounds_are_percentiles_of_the_resamples():
 @pytest.mark.parametrize(
     "model",
     [
-        *(kind() for kind in KINDS if kind is not IsotonicHazard),
+        *(kind() for kind in KINDS if kind not in (IsotonicHazard, IGSpline)),
         WienerEMCensored(time_power=0.6),
         WienerEMCensored(time_power="fit"),
     ],

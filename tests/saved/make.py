@@ -5,6 +5,7 @@ Run it in the environment of `make test-oldest`, whose pickles every later NumPy
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,9 @@ def fitted_models():
     }
     listed = {type(model) for model, _, _ in jobs.values()}
     jobs |= {kind.__name__.lower(): (kind(), X, y) for kind in KINDS if kind not in listed}
-    return {name: model.fit(X, y) for name, (model, X, y) in jobs.items()}
+    # One small table serves every model, whether or not its distribution suits it.
+    with warnings.catch_warnings(action="ignore", category=ig.exceptions.MisfitWarning):
+        return {name: model.fit(X, y) for name, (model, X, y) in jobs.items()}
 
 
 def predictions(model):

@@ -42,10 +42,10 @@ class Curve:
         block = Block(self.kernel, (fit.clock.prepare(t),), None, *covariates)
         return ClockedRows.of(fit.family, fit.link, fit.clock, point, block, rated=self.quantity == "hazard")
 
-    def estimate_and_error(self, X: Array | None, at: Array) -> tuple[Array, Array]:
-        """The working value and its standard error, with `at` down the first axis and the rows across.
+    def estimate_and_gradient(self, X: Array | None, at: Array) -> tuple[Array, Array]:
+        """The working value, with `at` down the first axis and the rows across; and its gradient, along a last axis.
 
-        A quantile is where the score is constant, so its error is the score's over the score's slope in log age.
+        A quantile is where the score is constant, so it moves by the score's change over its fall with log age.
         """
         fit, clock, covariates, t = self.fit, self.fit.clock, self.fit.covariates(X), at / self.fit.unit
         if self.quantity == "quantile":
@@ -53,11 +53,19 @@ class Curve:
             t = clock.floor + beyond
         rows = self.rows(fit.point, covariates, t)
         gradient, (end,) = rows.gradients(), rows.ends
-        error = np.sqrt(np.maximum(((gradient @ fit.covariance) * gradient).sum(axis=-1), 0.0))
         if self.quantity == "quantile":
-            rate = np.exp(clock.log_rate(clock.prepare(t)).value)
-            return np.log(beyond * fit.unit), error / np.abs(end.slope * rate * beyond)
+            fall = -end.slope * np.exp(clock.log_rate(clock.prepare(t)).value) * beyond
+            return np.log(beyond * fit.unit), gradient / fall[..., None]
         started = end.log_age.value > -np.inf
         if self.quantity == "hazard":
-            return np.where(started, rows.values - np.log(fit.unit), -np.inf), error
-        return np.where(started, rows.values, np.inf), error
+            return np.where(started, rows.values - np.log(fit.unit), -np.inf), gradient
+        return np.where(started, rows.values, np.inf), gradient
+
+    def estimate_and_error(self, X: Array | None, at: Array) -> tuple[Array, Array]:
+        value, gradient = self.estimate_and_gradient(X, at)
+        return value, np.sqrt(np.maximum(((gradient @ self.fit.covariance) * gradient).sum(axis=-1), 0.0))
+
+    def shifted(self, X: Array | None, at: Array, z: Array | float) -> Array:
+        """The delta method's bound at the normal score z, on the working scale."""
+        value, error = self.estimate_and_error(X, at)
+        return value + z * error

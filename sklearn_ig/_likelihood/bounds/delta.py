@@ -50,8 +50,7 @@ class DeltaBounds:
 
 
 def _working_bounds(curve: Curve, X: Array | None, at: Array, z: Array | float) -> Array:
-    value, error = curve.estimate_and_error(X, at)
-    shifted = value + z * error
+    shifted = curve.shifted(X, at, z)
     # An infinite estimate has no slope to go by, so nothing is ruled out.
     return np.where(np.isfinite(shifted), shifted, np.where(np.less(z, 0), -np.inf, np.inf))
 

@@ -148,7 +148,8 @@ class Bootstrapped(SameModel):
 
     def _doubt_of_failed_resamples(self) -> Caught:
         n_tried = self.n_failed_ + len(self.estimators_)
-        if self.n_failed_ == 0:
+        # Wherever so few would have fallen, they could not move a bound by more than its own chance error.
+        if self.n_failed_ <= 0.005 * n_tried:
             return []
         message = (
             f"{self.n_failed_} of {n_tried} resamples could not be fitted. The bounds come from the rest, and may be "
@@ -162,13 +163,15 @@ class Bootstrapped(SameModel):
     predict_interval = IntervalMixin.predict_interval
 
     def _uncertainty(self) -> Uncertainty:
-        # Where nothing failed, every resample is alike. Only the model's own bounds can say anything.
-        if not any(stop.model._findings_.n_informative for stop in ends(self)) and self._inner_uncertainty().method:
-            return self._inner_uncertainty()
-        return BootstrapUncertainty(self, self.estimators_)
+        return self._inner_uncertainty() if self._defers() else BootstrapUncertainty(self, self.estimators_)
+
+    def _defers(self) -> bool:
+        """Where nothing failed, every resample is alike. Only the model's own bounds can say anything."""
+        nothing_failed = not any(stop.model._findings_.n_informative for stop in ends(self))
+        return nothing_failed and self._inner_uncertainty().method is not None
 
     def _summary(self, names: Names, **options: Any) -> pd.DataFrame:
-        if not self._own_summary_:
+        if not self._own_summary_ or self._defers():
             return super()._summary(names, **options)
         confidence = options.pop("confidence", 0.95)
         check_number(confidence, "confidence", 0, 1)

@@ -27,6 +27,7 @@ class BootstrapUncertainty(Uncertainty):
     def __init__(self, model: Any, resampled: list[Any]) -> None:
         """`model` is the wrapper, which predicts as the fit to all the data does."""
         self.model, self.resampled, self.n_draws = model, resampled, len(resampled)
+        self._has_no_failures = any(stop.model._findings_.n_informative == 0 for stop in ends(model))
 
     @property
     def method(self) -> str:
@@ -75,13 +76,23 @@ class BootstrapUncertainty(Uncertainty):
                 for part in _computable_parts(model, X, rows):
                     group[number, part.rows], position[number, part.rows] = len(laws), part.positions
                     laws.append(part.law)
+            # Where nothing failed, every resample is alike, so the fit's own draws stand in.
+            for stop in ends(self.model, X, known_only=True) if self._has_no_failures else ():
+                if stop.model._findings_.n_informative == 0 and (inner := self.model._inner_uncertainty()).n_draws:
+                    own = inner.draws(take_rows(X, stop.rows)).law
+                    n_own, n_columns = np.broadcast_shapes(own._batch_shape, (1, len(stop.rows)))
+                    order = np.argsort(np.broadcast_to(own.median(), (n_own, n_columns))[:, 0])
+                    picks = order[((np.arange(self.n_draws) + 0.5) * n_own / self.n_draws).astype(np.intp)]
+                    group[:, stop.rows] = len(laws)
+                    position[:, stop.rows] = picks[:, None] * n_columns + np.arange(n_columns)
+                    laws.append(own._flat((n_own, n_columns)))
         known = (group > 0) & determined
         return Draws(stack_laws(laws, group * known, np.where(known, position, rows)), known)
 
     def check_draws(self, levels: Array) -> None:
         super().check_draws(levels)
         seen = [stop.model._findings_.n_informative for stop in ends(self.model)]
-        if min(seen) == 0:
+        if self._has_no_failures and not self.model._inner_uncertainty().n_draws:
             _warn(
                 "Nothing failed in some of the training data, so every resample of them is alike, and these bounds "
                 "leave out the uncertainty of that fit. Forecast from the model inside Bootstrapped.",

@@ -149,7 +149,7 @@ def grid_with_known_spread(coordinates: Coordinates, posterior: Posterior, sprea
     def curve(theta: Array, log_density: Array) -> PosteriorGrid:
         position = coordinates.position(theta)
         return PosteriorGrid.of_curve(
-            math.log(spread) - coordinates.spread_offset(position) + 0 * theta, log_density, position
+            math.log(spread) - coordinates.spread_offset(position) + np.zeros(theta.shape), log_density, position
         )
 
     parts = []

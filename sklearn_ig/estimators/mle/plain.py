@@ -22,6 +22,7 @@ from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.distributions._wrappers import Stretched
 from sklearn_ig.estimators._likelihood import LikelihoodEstimator
+from sklearn_ig.estimators.mle.rivals import check_rivals
 
 
 class PlainMLE(LikelihoodEstimator):
@@ -83,6 +84,9 @@ class PlainMLE(LikelihoodEstimator):
 
     def _distribution(self, X: Array | None) -> LifetimeDistribution:
         return self._on_clock(self._regression_.law(X))
+
+    def _check_rivals(self, rows: Lifetimes) -> None:
+        check_rivals(self._regression_, self._settings(), rows)
 
     def _batch_settings(self) -> Settings | None:
         # A user's subclass may fit in another way.

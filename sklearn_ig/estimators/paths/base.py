@@ -19,7 +19,7 @@ from sklearn_ig._data.parameters import check_cells, check_flag, check_number
 from sklearn_ig._data.reader import count_rows, read_outcomes, read_training_data
 from sklearn_ig._data.readings import Readings
 from sklearn_ig._data.record import Lifetimes, refuse_rows, refuse_units
-from sklearn_ig._empirical.misfit import Verdict, check_fit
+from sklearn_ig._empirical.misfit import Verdict, check_fit, measure_misfit
 from sklearn_ig._findings import Findings
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.design import Design
@@ -30,7 +30,7 @@ from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig.base import BaseLifetimeEstimator, _per_row
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.estimators.paths.bounds import FEW_FOR_BOUNDS, PathUncertainty
-from sklearn_ig.estimators.paths.check import LIMIT, worst_finding
+from sklearn_ig.estimators.paths.check import LIMIT, Finding, worst_finding
 from sklearn_ig.estimators.paths.fit import PathFit, fit_process
 from sklearn_ig.estimators.paths.law import OnClock
 from sklearn_ig.estimators.paths.problem import split
@@ -54,6 +54,9 @@ _FEW_FOR_FORECASTS = 12
 _FEW_FOR_THRESHOLD, _HIGH_LEVERAGE = 20, 0.2
 # Such a row is an extrapolation if it is also this many times as far from the training rows' centre as any of them.
 _BEYOND = 1.5
+
+# With fewer failures, the check of the lifetimes would pass almost any fit.
+_FAILURES_TO_JUDGE_BY = 50
 
 
 class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
@@ -141,20 +144,37 @@ class PathEstimator(IntervalMixin, BaseLifetimeEstimator):
             parameters = self._by_unit(rows.X, len(rows))
             with np.errstate(all="ignore"):
                 finding = worst_finding(steps, process.errors(steps, parameters), parameters["stretch"])
-            far = finding.z > LIMIT
-            self._note(path_misfit=Verdict(bool(far), float(finding.z), finding.text)._asdict())
-            if far:
-                hint = " Check `threshold` too: the lifetimes are read against it." * rows.has_lifetimes
-                _warn(
-                    f"The fitted paths are far from the readings, so predictions and bounds cannot be trusted. "
-                    f"{finding.text}{hint} `plotting.DegradationDisplay` draws both.",
-                    MisfitWarning,
-                )
+            if far := bool(finding.z > LIMIT):
+                self._warn_of_misfit(finding, rows)
+            else:
+                self._note(path_misfit=Verdict(False, float(finding.z), finding.text)._asdict())
         lifetimes = replace(rows, readings=None)
         if rows.has_lifetimes and not far and lifetimes._informs().any():
             remedy = "Check `threshold`; if units fail at different levels, use WienerPaths(threshold='fit')."
             found = check_fit(self._distribution, lifetimes._informative(), remedy=remedy if steps.read.size else None)
             self._note(misfit=found._asdict())
+
+    def _warn_of_misfit(self, finding: Finding, rows: Lifetimes) -> None:
+        """Where enough units have failed, their lives show how much the gap matters."""
+        given, lifetimes = self.get_params(deep=False), replace(rows, readings=None)._informative()
+        if rows.readings is not None and not rows.readings.times.all():
+            given["initial"] = "fit"  # readings at age 0 have already settled the start
+        text, grave = f"{finding.text} {finding.cause.advice(given)}", bool(finding.grave)
+        if lifetimes.n_events:
+            found = measure_misfit(self._distribution, lifetimes)
+            if found.far:
+                grave = found.grave
+                text += f" The lifetimes differ too, so check `threshold`. {found.describe()}"
+            elif lifetimes.n_events >= _FAILURES_TO_JUDGE_BY:
+                grave = False
+                text += " The fleet's lifetimes do agree with the fit."
+        self._note(path_misfit=Verdict(True, float(finding.z), text, grave)._asdict())
+        size = (
+            "are far from the readings, so predictions and bounds cannot be trusted"
+            if grave
+            else "miss the readings in part"
+        )
+        _warn(f"The fitted paths {size}. {text} `plotting.DegradationDisplay` draws both.", MisfitWarning)
 
     def _judge(self, X: Table | None, data: Lifetimes) -> Verdict | None:
         if data.readings is None:

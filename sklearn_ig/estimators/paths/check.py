@@ -7,7 +7,7 @@ act on. It is an alarm for gross misfit, not a test: silence proves nothing.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -21,17 +21,55 @@ LIMIT = 3.7
 # ratio of variances; on the correlation of successive errors; and on the size of a single error.
 _SHIFT, _RATIO, _CORRELATION, _SINGLE = 0.1, 1.25, 0.1, 1.4
 _QUARTERS = ("lowest", "second", "third", "highest")
-_CURVED = (
-    "The paths are curved in a way that the model's are not. Try time_power='fit', a transform of the readings such "
-    "as their logarithm, or WienerPaths(initial='fit')."
+# An average error of this many standard deviations is grave, and so is a scatter that is off by this factor.
+_GRAVE_SHIFT, _GRAVE_FACTOR = 0.5, 2.0
+
+
+class Cause(NamedTuple):
+    words: str
+    """What is wrong, and which answers that affects."""
+    settings: dict[str, Any]
+    """The arguments that may mend it."""
+    otherwise: str = "a transform of the readings such as their logarithm"
+
+    def advice(self, given: dict[str, Any]) -> str:
+        """Without what the model's arguments, `given`, already do. Only WienerPaths has noise, or fits the start."""
+        tries = [
+            f"{name}={value!r}"
+            if "noise" in given or name not in ("noise", "initial")
+            else f"WienerPaths({name}={value!r})"
+            for name, value in self.settings.items()
+            if given.get(name) != value
+        ]
+        return f"{self.words} Try {', '.join(tries)}{', or ' * bool(tries)}{self.otherwise}."
+
+
+_CURVED = Cause(
+    "The paths are curved in a way that the model's are not, which biases forecasts far ahead.",
+    {"time_power": "fit", "initial": "fit"},
 )
-_UNEVEN = "The scatter is wrong. Try a transform of the readings, another `time_power`, or WienerPaths(noise=True)."
+_WIDTH = "which affects the width of intervals more than their middle."
+_UNEVEN = Cause(f"The scatter is wrong, {_WIDTH}", {"time_power": "fit", "noise": True})
+_NOISY = Cause(f"The readings look noisier than the model says, {_WIDTH}", {"noise": True})
+_UNLIKE = Cause(
+    "Units differ more than it allows, so intervals run narrow.", {"random_drift": True}, "another covariate"
+)
+_UNSTRETCHED = Cause(
+    "The covariates do not act as one stretch of the clock, which biases forecasts at some of their levels.",
+    {},
+    "a transform of them, or fit each level with PerGroup",
+)
+_JUMP = Cause(
+    "The model has no jumps and no gross errors, so that unit's forecast may be off.", {}, "without that reading"
+)
 
 
 class Finding(NamedTuple):
     z: float
     """The gap beyond the allowance, in standard deviations."""
     text: str
+    cause: Cause = _JUMP
+    grave: bool = False
 
 
 class _Scores(NamedTuple):
@@ -58,11 +96,8 @@ def worst_finding(steps: Steps, errors: Errors, stretch: Array) -> Finding:
     findings += _by_quarter(scores, steps.differences(steps.times)[kept], "time since the last reading", None)
     findings += _by_quarter(scores, steps.previous(steps.values, steps.values.min())[kept], "wear", _CURVED)
     if np.ptp(stretch) > 0:
-        advice = (
-            "The covariates do not act as one stretch of the clock. Transform them, or fit each level with PerGroup."
-        )
-        findings += _by_quarter(scores, stretch[rows], "life predicted from X", advice, advice)
-    return max(findings)
+        findings += _by_quarter(scores, stretch[rows], "life predicted from X", _UNSTRETCHED, _UNSTRETCHED)
+    return max(findings, key=lambda finding: (finding.z > LIMIT and finding.grave, finding.z))
 
 
 def _ratio_z(ratio: float, count: float) -> float:
@@ -73,7 +108,7 @@ def _ratio_z(ratio: float, count: float) -> float:
 
 
 def _by_quarter(
-    scores: _Scores, values: Array, name: str, if_shifted: str | None, if_uneven: str = _UNEVEN
+    scores: _Scores, values: Array, name: str, if_shifted: Cause | None, if_uneven: Cause = _UNEVEN
 ) -> Iterator[Finding]:
     """The mean and the mean square in four groups, split at the mean of `values` and at the means of the halves."""
     z, rows, weight, _ = scores
@@ -95,11 +130,13 @@ def _by_quarter(
     ):
         if count > 0:
             place = (f"In the {quarter} quarter by {name}, the" if count < counts.sum() else "The") + " one-step errors"
-            text = f"{place} scatter {math.sqrt(square / count):.2f} times as much as the model says. {if_uneven}"
-            yield Finding(_ratio_z(square / count, count), text)
+            factor, shift = math.sqrt(square / count), total / count
+            text = f"{place} scatter {factor:.2f} times as much as the model says."
+            yield Finding(_ratio_z(square / count, count), text, if_uneven, factor > _GRAVE_FACTOR)
             if if_shifted:
-                text = f"{place} average {total / count:+.2f} standard deviations, not 0. {if_shifted}"
-                yield Finding(abs(total) / math.sqrt(count) - _SHIFT * math.sqrt(units), text)
+                text = f"{place} average {shift:+.2f} standard deviations, not 0."
+                beyond = abs(total) / math.sqrt(count) - _SHIFT * math.sqrt(units)
+                yield Finding(beyond, text, if_shifted, abs(shift) > _GRAVE_SHIFT)
 
 
 def _between_units(scores: _Scores) -> Finding:
@@ -109,8 +146,9 @@ def _between_units(scores: _Scores) -> Finding:
     ratio = float(np.average(totals**2 / counts[read], weights=weight))
     return Finding(
         _ratio_z(max(ratio, 1.0), weight.sum()),
-        f"Whole paths stray from their forecasts {math.sqrt(ratio):.2f} times as far as the model says. Units differ "
-        "more than it allows: set random_drift=True, add a covariate, or transform the readings.",
+        f"Whole paths stray from their forecasts {math.sqrt(ratio):.2f} times as far as the model says.",
+        _UNLIKE,
+        ratio > _GRAVE_FACTOR**2,
     )
 
 
@@ -118,10 +156,11 @@ def _successive(scores: _Scores) -> Finding:
     z, rows, weight, _ = scores
     weight = weight[1:] * (rows[1:] == rows[:-1])
     correlation = weight @ (z[1:] * z[:-1]) / max(weight @ (z[1:] ** 2 + z[:-1] ** 2) / 2, 1e-300)
-    advice = _CURVED if correlation > 0 else "The readings look noisy: use WienerPaths(noise=True)."
     return Finding(
         (abs(correlation) - _CORRELATION) * math.sqrt(weight.sum()),
-        f"Successive one-step errors have a correlation of {correlation:+.2f}, not 0. {advice}",
+        f"Successive one-step errors have a correlation of {correlation:+.2f}, not 0.",
+        _CURVED if correlation > 0 else _NOISY,
+        correlation > _GRAVE_SHIFT,
     )
 
 
@@ -133,5 +172,5 @@ def _largest(scores: _Scores, steps: Steps, times: Array) -> Finding:
     return Finding(
         -float(ndtri_exp(min(log_chance, -0.7))),
         f"The reading of unit {plain(row if labels is None else labels[row])!r} at time {times[worst]:.6g} is "
-        f"{size:.3g} standard deviations from its forecast. Check it: the model has no jumps and no gross errors.",
+        f"{size:.3g} standard deviations from its forecast.",
     )

@@ -28,6 +28,8 @@ def fit_section(model: Any, X: Any, data: Lifetimes | None, tallies: dict[str, T
     if far := _far(given):
         where = f" in {len(far):,} of {len(given):,} groups ({some(far)})" if worst else ""
         verdict = f"POOR FIT: the curve is far from {rows}{where}, so the figures above cannot be trusted."
+        if not any(each.far and each.grave for each in given.values()):
+            verdict = f"PARTLY POOR FIT: the curve misses some of {rows}{where}."
         return Section(heading="Fit", sentences=(verdict, details))
     tally = tallies.get("given", tallies.get("training", Tally()))
     few = not tally.read and tally.units - tally.survivors < _FEW_FAILURES * len(given)

@@ -18,7 +18,7 @@ from sklearn_ig._data.targets.lifetimes import COLUMNS
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.uncertainty import uncertainty_of
-from sklearn_ig._wrappers.walk import ends, final_of, fit_warnings, walk
+from sklearn_ig._wrappers.walk import ends, final_of, walk
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import MisfitWarning, _collect_warnings
 from sklearn_ig.inference._report.fit import fit_section
@@ -103,12 +103,12 @@ def report(
             life_section(model, X, max((tally.oldest for tally in tallies.values()), default=None), confidence),
             fit_section(model, X, data, tallies),
         ]
-    # The section on the fit has said what a MisfitWarning did.
+    # The section on the fit says what an estimator's check of itself found.
     of_fit = [
-        f"{title}: " * bool(title) + text
-        for title, own in fit_warnings(model)
-        for category, text in own
-        if category is not MisfitWarning
+        f"{stop.title}: " * bool(stop.title) + text
+        for stop in walk(model)
+        for category, text in stop.model._fit_warnings()
+        if not (category is MisfitWarning and stop.is_end)
     ]
     notes = [*_left_out(model), *_cautions(of_fit + [message for _, message in caught])]
     if notes:

@@ -1,0 +1,1 @@
+"""First passage on a spline clock."""
