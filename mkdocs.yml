@@ -85,6 +85,7 @@ nav:
       - Other libraries: other-libraries.md
   - Methods:
       - Maximum likelihood: mle.md
+      - A distribution that bends: spline.md
       - Small samples: mlpd.md
       - Bayes: bayes.md
       - Worn survivors: wiener.md
@@ -93,7 +94,7 @@ nav:
       - No model but a trend: isotonic.md
       - Departures from the papers: departures.md
   - The package:
-      - Upgrading from 0.1.0: upgrading.md
+      - Upgrading: upgrading.md
       - The interface: interface.md
       - Architecture: architecture.md
   - Reference: []
