@@ -39,6 +39,7 @@ bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench
 	.venv-bench/bin/python -m tests.benchmarks.peers
 	.venv-bench/bin/python -m tests.benchmarks.paths
+	$(ONE_BLAS_THREAD) PYTHONPATH=examples .venv-bench/bin/python -m tests.benchmarks.boosting
 	.venv-bench/bin/python -m tests.benchmarks.waiting
 	.venv-bench/bin/python -m tests.benchmarks.checks
 	$(ONE_BLAS_THREAD) .venv-bench/bin/python -m tests.benchmarks.scaling

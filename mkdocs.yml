@@ -86,6 +86,7 @@ nav:
   - Methods:
       - Maximum likelihood: mle.md
       - A distribution that bends: spline.md
+      - Boosting: boost.md
       - Small samples: mlpd.md
       - Bayes: bayes.md
       - Worn survivors: wiener.md

@@ -16,9 +16,11 @@ from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._old_names import answer_to_old_names
 from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
+from sklearn_ig._wrappers.failure_risk import FailureRisk
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.profiled import Profiled
 from sklearn_ig.estimators.bayes.estimator import MLIIBayesIG, MLIIBayesLognormal
+from sklearn_ig.estimators.boost.estimator import IGBoost
 from sklearn_ig.estimators.isotonic.estimator import IsotonicHazard
 from sklearn_ig.estimators.mixture.estimator import IGMixture
 from sklearn_ig.estimators.mle.estimator import IGMLE
@@ -35,6 +37,8 @@ __all__ = [
     "IGMLE",
     "IGMLPD",
     "Bootstrapped",
+    "FailureRisk",
+    "IGBoost",
     "IGMixture",
     "IGProcess",
     "IGSpline",

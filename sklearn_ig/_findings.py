@@ -57,9 +57,9 @@ class Findings:
             found = replace(found, n_parameters=round(aic / 2 + maximum), maximum=maximum)  # type: ignore[operator]
         return found
 
-    def with_warnings_restored(self) -> "Findings":
+    def with_warnings_restored(self, *, stopped: bool) -> "Findings":
         """For a model that was saved before warnings were kept: those that the rest of the record implies."""
-        messages = []
+        messages = [["ConvergenceWarning", "The fit took all the steps that `max_iter` allowed."]] * bool(stopped)
         if (verdict := self.verdict) is not None and verdict.far:
             messages.append(["MisfitWarning", f"The fitted curve misses the training data. {verdict.text}"])
         if self.at_limit:

@@ -21,6 +21,8 @@ from sklearn_ig.exceptions import Caught
 
 # Where two distributions are compared, as shares of the units that ever fail.
 _FRACTIONS = np.array([0.5, 0.01, 0.9])
+# Up to this multiple of the oldest age, a curve that is only continued is still a fair guide.
+NEAR_THE_DATA = 1.25
 NO_TIME_RATIO = "Use IGMLE(regression='aft'), WeibullMLE or LognormalMLE; or compare `predict_quantile` at the two."
 
 
@@ -93,6 +95,10 @@ class Questions(ABC):
     def _bootstrap_doubt(self) -> str | None:
         """Why the bootstrap is known not to work for it."""
         return None
+
+    def _last_known_age(self) -> float:
+        """If it assumes no distribution: the age beyond which its curve is only continued."""
+        return np.inf
 
     def _can_profile(self) -> bool:
         """Whether it has `_profile`, and keeps its rows for that when its purpose says so."""

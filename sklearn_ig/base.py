@@ -52,6 +52,8 @@ _FREED_BY: dict[str, Any] = dict.fromkeys(["mean", "shape", "sigma"]) | dict.fro
     ["offset", "time_power", "initial", "threshold"], "fit"
 )
 _FREED_BY |= {"random_drift": True, "noise": True}
+# The least share of the units that a sample of failures alone may stand for, without a warning.
+_LEAST_SEEN = 0.1
 
 
 class RowScores(NamedTuple):
@@ -279,7 +281,7 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
             rows=rows,
             misfit=state.pop("_misfit_", None),
             path_misfit=state.pop("_path_misfit_", None),
-        ).with_warnings_restored()
+        ).with_warnings_restored(stopped=0 < state.get("max_iter", 0) <= np.max(state.get("n_iter_", 0)))
         return state
 
     def __sklearn_clone__(self) -> Self:
@@ -308,12 +310,16 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
         sample_weight : array-like of shape (n_rows,), optional
             The number of units that each row stands for.
         """
+        return self._fit_afresh(X, y, sample_weight)
+
+    def _fit_afresh(self, X: Table | None, y: Target | None, sample_weight: ArrayLike | None, **more: Any) -> Self:
+        """Fit a clean copy, and then become it. `more` holds any further arguments of a subclass's `fit`."""
         fresh = copy.copy(self)
         for name in [name for name in vars(fresh) if name.endswith("_") and not name.startswith("__")]:
             delattr(fresh, name)
         try:
             with _collect_warnings() as caught:
-                rows = fresh._fit_inputs(X, y, sample_weight)
+                rows = fresh._fit_inputs(X, y, sample_weight, **more)
                 if rows is not None and not fresh._purpose.is_refit:
                     fresh._review(rows)
         finally:
@@ -356,6 +362,7 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
                 self._note(rows=sum(map(Tally.of, split_rows(rows)), Tally()))
                 self._check_fit(rows)
                 self._check_levels(rows)
+                self._check_reach(rows)
         else:
             chunks = TalliedChunks(rows)
             self._check_fit(chunks)
@@ -368,11 +375,28 @@ class BaseLifetimeEstimator(VersionedState, LifetimePredictionMixin, RegressorMi
     def _check_levels(self, rows: Lifetimes) -> None:
         """Warn if the fit misses some of a few stress levels. A penalty draws the levels together on purpose."""
         found = self._findings_
-        if rows.X is None or found.penalised or found.misfit is None or Misfit(**found.misfit).far:
+        if (
+            rows.X is None
+            or found.penalised
+            or found.misfit is None
+            or ((whole := Misfit(**found.misfit)).far and whole.grave)
+        ):
             return
         if (verdict := judge_levels(self._distribution, rows, self._feature_labels())) is not None:
             self._note(level_misfit=verdict._asdict())
             _warn(f"The fitted curve misses some levels of X. {verdict.text}", MisfitWarning)
+
+    def _check_reach(self, rows: Lifetimes) -> None:
+        """Rows that are listed only because they failed can be fitted by the early tail of almost any distribution."""
+        if rows.cutoff is not None and rows.cut_off.all():
+            seen = float(np.average(self._distribution(rows.X).cdf(rows.cutoff), weights=rows.weight))
+            if seen < _LEAST_SEEN:
+                _warn(
+                    f"Every row has a cutoff, and the fit says that only {seen:.2%} of all units fail by then. The "
+                    "rest of the distribution is a guess, and the life could be wrong many times over. Add the units "
+                    "that have not failed.",
+                    ExtrapolationWarning,
+                )
 
     def _note(self, **findings: Any) -> None:
         self._findings_ = replace(vars(self).get("_findings_") or Findings(), **findings)

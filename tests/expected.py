@@ -25,6 +25,7 @@ WARNINGS = {
     "no readings": "y has no readings",
     "last slope": "only keeps its last slope|.*Over half of the mean life",
     "no sound candidate": "No candidate is free of trouble",
+    "biased bootstrap": "The bootstrap keeps the bias",
     "misfit": "The fitted curve",
     "path misfit": "The fitted paths",
 }

@@ -34,6 +34,7 @@ REGISTRY = [
     Entry(ig.WeibullMLE, contract=[{"alpha": 0.2}], hard=[{"shape": 1.0}]),
     Entry(ig.LognormalMLE, contract=[{"sigma": 0.7}], hard=[{"alpha": 0.1}]),
     Entry(ig.IGSpline, contract=[{"alpha": 0.2, "n_knots": 3}], hard=[{"alpha": 0.1, "smoothing": 1.0}]),
+    Entry(ig.IGBoost, contract=[{"linear": False, "max_depth": 2}]),
     Entry(ig.IGMLPD, contract=[{"alpha": 0.1}], hard=[{"shape": 1.0}, {"mean": 1.0}]),
     Entry(ig.MLIIBayesIG, contract=[{"prior_location": "vague"}], hard=[{"prior_location": "vague"}]),
     Entry(ig.MLIIBayesLognormal, contract=[{"alpha": 0.1}], hard=[{"prior_location": "vague"}]),
@@ -75,6 +76,8 @@ REGISTRY = [
     ),
 ]
 KINDS = [entry.kind for entry in REGISTRY]
+# Those with one coefficient for each column of a numeric X.
+REGRESSIONS = [kind for kind in KINDS if "alpha" in kind().get_params()]
 
 
 def estimators(suite):

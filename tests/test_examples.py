@@ -29,10 +29,7 @@ SCRIPTS = {
     "bayes_coverage": (["--runs", "1", "--jobs", "1"], "accelerated"),
     "alloy_cracks": ([], "alloy_cracks.png"),
     "paths_study": (SMALL, "IG process, 50 units"),
-    "machine_learning_study": (
-        ["--runs", "1", "--jobs", "1", "--folds", "2", "--trees", "2", "--sets", "1"],
-        "Boosting",
-    ),
+    "machine_learning_study": (["--sets", "1", "--models", "2"], "Brier score against each"),
     "check_the_fit": ([], "checks.png"),
     "coverage_study": (["--runs", "1", "--jobs", "1", "--bootstrap-runs", "1", "--first", "15"], "fitted offset"),
     "goodness_of_fit_study": ([*SMALL, "--resamples", "9"], "lung"),

@@ -33,7 +33,7 @@ ADDED_IN_0_2 = {
     ".planning": "acceleration_factor forecast_failures optimal_burn_in optimal_replacement plan_demonstration",
     ".plotting": "DegradationDisplay ProbabilityPaperDisplay",
 }
-ADDED_IN_0_3 = {"": "IGSpline", ".inference": "recommend"}
+ADDED_IN_0_3 = {"": "IGSpline IGBoost FailureRisk", ".inference": "recommend"}
 PACKAGE = Path(sklearn_ig.__file__).parent
 
 

@@ -32,7 +32,7 @@ def read_covariates(estimator: Any, X: Table, *, reset: bool) -> Array:
     table = as_pandas(X)
     shape = getattr(table, "shape", ())
     if len(shape) == 2:
-        _check_size(*shape)
+        check_size(*shape)
     if _is_plain(table) and _note_plain_features(estimator, table, reset=reset):
         matrix = table.to_numpy(np.float64) if isinstance(table, pd.DataFrame) else np.asarray(table, np.float64)
     else:
@@ -94,7 +94,7 @@ def _convert(estimator: Any, X: Any, *, reset: bool) -> Array:
         if "feature names" not in str(error).lower():
             _refuse_cells(X)
         raise
-    _check_size(*matrix.shape)
+    check_size(*matrix.shape)
     if reset:
         _warn_of_categories(X)
     if sparse.issparse(matrix):
@@ -102,7 +102,7 @@ def _convert(estimator: Any, X: Any, *, reset: bool) -> Array:
     return np.where(X.mask, np.nan, matrix) if np.ma.is_masked(X) else matrix
 
 
-def _check_size(n_rows: int, n_features: int) -> None:
+def check_size(n_rows: int, n_features: int) -> None:
     if n_features > MAX_FEATURES:
         raise LifetimeDataError(
             f"X has {n_features:,} features, above the limit of {MAX_FEATURES:,}. Reduce them first (PCA, "
@@ -114,7 +114,7 @@ def _check_size(n_rows: int, n_features: int) -> None:
 def _refuse_dates(X: Any) -> None:
     """scikit-learn would count them in nanoseconds."""
     if isinstance(X, pd.DataFrame):
-        dated = [name for name, column in X.items() if _holds_dates(column)]
+        dated = [name for name, column in X.items() if holds_dates(column)]
     elif isinstance(X, np.ndarray) and X.dtype.kind in "mM":
         dated = ["all"]
     else:
@@ -131,7 +131,7 @@ def _cells(value: Any) -> Any:
     return value if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim) else ()
 
 
-def _holds_dates(column: pd.Series) -> bool:
+def holds_dates(column: pd.Series) -> bool:
     values = column.dtype.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
     if values.dtype.kind != "O":
         return values.dtype.kind in "mM"

@@ -74,6 +74,11 @@ class Misfit(NamedTuple):
         """Where the data end before B10, that life is read off a curve that is known to be wrong."""
         return not self.ratios or not all(1 / _A_LOT < ratio < _A_LOT for ratio in self.ratios)
 
+    @property
+    def gap(self) -> float:
+        """In the fraction failed, at the worst place."""
+        return abs(np.subtract(*self._worst_gap()[1:]))
+
     def verdict(self) -> Verdict:
         more = f"{self.effect()} `recommend` chooses a distribution that suits the data."
         return Verdict(self.far, self.z, f"{self.describe()} {more}" if self.far else self.describe(), self.grave)
@@ -98,7 +103,9 @@ class Misfit(NamedTuple):
             affected = "the mean life, and the life left in old units"
         main = "B10 and the median are" if len(self.ratios) > 1 else "B10 is"
         within = max(math.ceil(100 * max(abs(ratio - 1) for ratio in self.ratios)), 1)
-        return f"That affects {affected}. {main} within {within}% of the data's."
+        among = "Over all rows together, " if self.ages is None else ""
+        among = "For units that reach the first entry, " if self.first > 1e-3 else among
+        return f"That affects {affected}. {among}{main} within {within}% of the data's."
 
     def describe(self) -> str:
         """The worst gap as fractions failed, in one sentence."""
@@ -204,12 +211,16 @@ def measure_misfit(distribution: Distribution, rows: Lifetimes | Chunks) -> Misf
 
 
 def judge_rows(law: LifetimeDistribution, data: Lifetimes) -> Verdict:
+    return measure_rows(law, data).verdict()
+
+
+def measure_rows(law: LifetimeDistribution, data: Lifetimes) -> Misfit:
     """The check of a distribution that has one parameter set, or one for each row."""
     if math.prod(law._batch_shape) == 1:
-        return measure_misfit(lambda _: law._take(0), data._informative()).verdict()
+        return measure_misfit(lambda _: law._take(0), data._informative())
     # Each row's number stands in for its covariates, and picks its distribution.
     numbered = replace(data, X=np.arange(len(data))[:, None])._informative()
-    return measure_misfit(lambda X: law if X is None else law._take(X[:, 0]), numbered).verdict()
+    return measure_misfit(lambda X: law if X is None else law._take(X[:, 0]), numbered)
 
 
 def measure_misfits(law: LifetimeDistribution, data: Lifetimes, group: Array, n_groups: int) -> list[Misfit]:

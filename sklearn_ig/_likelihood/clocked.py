@@ -24,6 +24,8 @@ from sklearn_ig._likelihood.terms import Terms
 from sklearn_ig._numerics.newton import Evaluation
 from sklearn_ig._typing import Array, Values
 
+_UNCHANGED, _NO_LINK = np.array([1.0, 0.0]), Link()
+
 
 class End(NamedTuple):
     """How each row of a block depends on ℓ at one of its ages."""
@@ -55,8 +57,16 @@ class ClockedRows(NamedTuple):
         cls, family: Family, link: Link, clock: BaseClock, point: Array, block: Block, *, rated: bool
     ) -> "ClockedRows":
         """The block's ages are prepared for `clock`. With `rated`, the rows gain the log of d log L/dt."""
-        clock, theta = clock.at(point), point[: point.size - clock.estimates.size]
+        theta = point[: point.size - clock.estimates.size]
         sharpness, position, factor = link.apply(theta, block.whitened, block.multiple)
+        rows = cls.at(family, clock.at(point), sharpness, position, block, rated=rated)
+        return cls(theta, link, block.whitened, factor, rows.terms, rows.ends, rows.rate)
+
+    @classmethod
+    def at(
+        cls, family: Family, clock: BaseClock, sharpness: Values, position: Values, block: Block, *, rated: bool
+    ) -> "ClockedRows":
+        """For parameters that no link gives. θ is then a factor on every sharpness, and a shift of every position."""
         if block.kernel is family.between:
             terms, ends = _between(family, sharpness, position, [clock.log_age(age) for age in block.ages])
         else:
@@ -71,7 +81,7 @@ class ClockedRows(NamedTuple):
                 End(log_age, family.along_age(terms.u, terms.v, position), u, v, [family.along_age(u, v, position)])
             ]
         rate = clock.log_rate(block.ages[0]) if rated else None
-        return cls(theta, link, block.whitened, factor, terms, ends, rate)
+        return cls(_UNCHANGED, _NO_LINK, None, 1.0, terms, ends, rate)
 
     @property
     def values(self) -> Array:

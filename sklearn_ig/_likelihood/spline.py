@@ -17,6 +17,7 @@ from scipy.interpolate import BSpline
 from sklearn_ig._data.census import typical_times
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.clock import BaseClock, LogAge, LogRate
+from sklearn_ig._numerics.arrays import weighted_quantiles
 from sklearn_ig._numerics.roots import solve_rising
 from sklearn_ig._typing import Array
 
@@ -54,7 +55,7 @@ class SplineClock(BaseClock):
         y, weight = np.log(typical_times(data)[~data.survived] / unit), data.weight[~data.survived]
         order = np.argsort(y)
         y, weight = y[order], weight[order]
-        *quantiles, centre = _quantiles(y, weight, np.append(np.linspace(0, 1, n_knots), 0.5))
+        *quantiles, centre = weighted_quantiles(y, weight, np.append(np.linspace(0, 1, n_knots), 0.5))
         knots = np.array([*quantiles[:-1], y[-1]])
         knots = knots[np.diff(knots, prepend=-np.inf) > _SAME_AGE]
         if np.count_nonzero(np.diff(y) > _SAME_AGE) < 2:
@@ -157,11 +158,3 @@ def _splines(knots: tuple[float, ...], centre: float) -> tuple[BSpline, BSpline]
         basis = BSpline.construct_fast(np.pad(knots, 2, mode="edge"), np.eye(len(knots) + 1), 2)
     integral = basis.antiderivative()
     return basis, BSpline.construct_fast(integral.t, integral.c - integral(centre), integral.k)
-
-
-def _quantiles(ordered: Array, weight: Array, fractions: Array) -> Array:
-    """NumPy's default quantiles of the values, each repeated as often as its weight says."""
-    reached = np.cumsum(weight)
-    below, share = np.divmod(fractions * max(reached[-1] - 1, 0.0), 1)
-    low, high = (ordered[np.searchsorted(reached[:-1], below + step + 1e-9, side="right")] for step in (0, 1))
-    return low + share * (high - low)

@@ -105,3 +105,11 @@ def cut_block(array: Array, index: tuple[slice, ...]) -> Array:
         return array
     parts = zip(array.shape, index[len(index) - array.ndim :], strict=True)
     return array[tuple(slice(None) if length == 1 else part for length, part in parts)]
+
+
+def weighted_quantiles(ordered: Array, weight: Array, fractions: Array) -> Array:
+    """NumPy's default quantiles of sorted values, each repeated as often as its weight says."""
+    reached = np.cumsum(weight)
+    below, share = np.divmod(fractions * max(reached[-1] - 1, 0.0), 1)
+    low, high = (ordered[np.searchsorted(reached[:-1], below + step + 1e-9, side="right")] for step in (0, 1))
+    return low + share * (high - low)

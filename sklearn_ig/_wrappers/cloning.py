@@ -33,12 +33,14 @@ def clone_for(model: Any, **purpose: bool) -> Any:
     return copy
 
 
-def fit_clone(model: Any, X: Table | None, y: Target | Lifetimes | None, sample_weight: ArrayLike | None = None) -> Any:
+def fit_clone(
+    model: Any, X: Table | None, y: Target | Lifetimes | None, sample_weight: ArrayLike | None = None, **params: Any
+) -> Any:
     """A fitted copy; X may be None. The purpose is spent, so a later copy of it is fitted as usual."""
     copy = clone(model)
     if sample_weight is not None and not sklearn.get_config()["enable_metadata_routing"]:
         _weigh_scores(copy)
-    copy.fit(*((y,) if X is None else (X, y)), **_weight_arguments(copy, sample_weight))
+    copy.fit(*((y,) if X is None else (X, y)), **_weight_arguments(copy, sample_weight), **params)
     for estimator in _estimators_in(copy):
         estimator.__dict__.pop("_purpose", None)
     return copy

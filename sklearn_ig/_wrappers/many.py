@@ -107,7 +107,7 @@ def _review(attempts: list[Attempt], samples: Samples) -> None:
     )
     for number, (attempt, tally, misfit) in enumerate(found):
         attempt.model._note(rows=tally, misfit=misfit._asdict())
-        if misfit.far or data.X is not None:
+        if misfit.far or data.X is not None or data.cutoff is not None:
             with _collect_warnings() as caught:
-                (attempt.model._check_fit if misfit.far else attempt.model._check_levels)(samples.one(number))
+                attempt.model._review(samples.one(number))
             attempt.caught.extend(caught)

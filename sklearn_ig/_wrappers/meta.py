@@ -27,7 +27,8 @@ class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimat
 
     def __sklearn_tags__(self) -> Any:
         tags = _lifetime_tags(super().__sklearn_tags__())
-        tags.input_tags.sparse = get_tags(self.estimator).input_tags.sparse
+        inner = get_tags(self.estimator).input_tags
+        tags.input_tags.sparse, tags.input_tags.allow_nan = inner.sparse, inner.allow_nan
         return tags
 
 
@@ -41,10 +42,13 @@ class SameModel(Forwarding, MetaLifetimeEstimator):
     _division = Division.SHARED
 
     def __getattr__(self, name: str) -> Any:
-        if name.endswith("_") and not name.startswith("_") and "estimator_" in vars(self):
-            outer = hasattr(self.estimator_, name)
-            return getattr(self.estimator_ if outer else self._route().predictor, name)
+        if name.endswith("_") and not name.startswith("_") and name != "estimator_" and self.__sklearn_is_fitted__():
+            inner = self._parts()[None]
+            return getattr(inner if hasattr(inner, name) else self._route().predictor, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "estimator_" in vars(self)
 
     def summary(self, **options: Any) -> pd.DataFrame:
         """The fitted parameters, with this wrapper's own intervals at `confidence`, by default 0.95."""
@@ -67,4 +71,4 @@ class SameModel(Forwarding, MetaLifetimeEstimator):
         return self._inner_uncertainty()
 
     def _inner_uncertainty(self) -> Uncertainty:
-        return uncertainty_of(self.estimator_)
+        return uncertainty_of(self._parts()[None])

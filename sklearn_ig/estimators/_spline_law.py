@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.spline import SplineClock
 from sklearn_ig._numerics.arrays import LONGEST, SHORTEST, Generator
 from sklearn_ig._typing import Array, Values
@@ -56,12 +57,26 @@ class OnSplineClock(LifetimeDistribution):
         return self._life(self.base._draw(shape, rng))
 
     def _mean(self) -> Values:
-        mean = super()._mean()
-        if np.any(unseen := 2 * self.restricted_mean(self.oldest) < mean):
-            _warn(
-                f"Over half of the mean life{' of some rows' * (np.size(unseen) > 1)} lies beyond the age "
-                f"{self.oldest:.4g}, where the data end. It rests on the curve's last slope alone, and could be wrong "
-                "many times over. Use a quantile, or `restricted_mean` up to that age.",
-                ExtrapolationWarning,
-            )
+        warn_of_unseen_mean(mean := super()._mean(), self.restricted_mean(self.oldest), self.oldest)
         return mean
+
+
+def warn_of_unseen_mean(mean: Values, seen: Values, oldest: float) -> None:
+    """`seen` is the mean of the life up to the age `oldest`."""
+    if np.any(unseen := 2 * seen < mean):
+        _warn(
+            f"Over half of the mean life{' of some rows' * (np.size(unseen) > 1)} lies beyond the age {oldest:.4g}, "
+            "where the data end. It rests on how the curve is continued, and could be wrong many times over. Use a "
+            "quantile, or `restricted_mean` up to that age.",
+            ExtrapolationWarning,
+        )
+
+
+def warn_of_unseen_start(data: Lifetimes) -> None:
+    """A curve that assumes no distribution knows nothing of the ages before any unit was watched."""
+    if (start := data.entry.min()) > data.upper.min() / 2:
+        _warn(
+            f"Every unit entered late, so the data say nothing of ages below {start:.4g}. Survival, quantiles and "
+            "their bounds from age 0 rest on a guess. `predict_remaining_life`, from that age or later, does not.",
+            ExtrapolationWarning,
+        )

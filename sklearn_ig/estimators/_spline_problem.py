@@ -55,7 +55,7 @@ class SplineProblem(ClockProblem):
     template: SplineClock
 
     def __init__(self, data: Lifetimes, settings: Settings, n_knots: int, smoothing: float) -> None:
-        census = Census.of(chunks := LocalChunks.of(data))
+        self.data, census = data, Census.of(chunks := LocalChunks.of(data))
         require_maximum(census, settings, "use IGMLE and fix `shape=`")
         clock = SplineClock.for_failures(data, settings.unit or census.unit, n_knots)
         self.n_slopes, self.roughness = len(clock.log_slopes), clock.roughness(smoothing)

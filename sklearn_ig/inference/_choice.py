@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_ig._typing import Array
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.walk import ends, fit_warnings
-from sklearn_ig.exceptions import Caught, InfiniteMeanWarning, MisfitWarning
+from sklearn_ig.exceptions import Caught, ExtrapolationWarning, InfiniteMeanWarning, MisfitWarning
 
 # A candidate is close to the best within this many paired standard errors held out, and this much in AIC. The best
 # of several flexible rivals leads a true model by over 2 in AIC rather often, and by over 6 rarely.
@@ -17,6 +17,7 @@ _TROUBLES = {
     ConvergenceWarning: "did not converge",
     MisfitWarning: "fails its own check",
     InfiniteMeanWarning: "stopped at zero drift",
+    ExtrapolationWarning: "rests on ages that the data do not reach",
 }
 
 
@@ -40,6 +41,8 @@ class Standing(NamedTuple):
         predictor = unwrap(fitted).predictor
         aic = getattr(predictor, "aic_", np.nan)
         size = aic / 2 + getattr(predictor, "log_likelihood_", np.nan)
+        # A penalty can leave a flexible model fewer than two parameters, but only where the data cannot show its shape.
+        size = max(size, 3) if any(stop.model._last_known_age() < np.inf for stop in ends(fitted)) else size
         # That some units never fail is a further claim, although it takes no further parameter.
         size += sum(stop.model._structure().has_cure for stop in ends(fitted))
         return cls(

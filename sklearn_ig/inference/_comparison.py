@@ -257,6 +257,10 @@ def _make_folds(cv: Any, X: Table | None, data: Lifetimes, groups: ArrayLike | N
     weight, counts = data.weight, as_counts(data.weight)
     if isinstance(cv, Integral) and counts is not None and counts.max() > 1:
         return _deal_units(int(cv), counts, data.survived)
+    if isinstance(cv, Integral) and 0 < min(data.survived.sum() or np.inf, (~data.survived).sum()) < int(cv):
+        # Some folds get no failure, or no survivor, which scikit-learn's splitter would warn of or refuse.
+        dealt = _deal_units(int(cv), np.ones(len(data)), data.survived)
+        return [fold._replace(train_weight=weight[fold.train], test_weight=weight[fold.test]) for fold in dealt]
     splitter = EventStratifiedKFold(cv, shuffle=True, random_state=0) if isinstance(cv, Integral) else check_cv(cv)
     splits = splitter.split(np.zeros((len(data), 1)) if X is None else X, as_table(data), groups)
     rows = np.arange(len(data))
@@ -290,10 +294,11 @@ def _assess(
     def fit(model: Any, rows: Array, weight: Array) -> Any:
         return fit_clone(model, take_rows(X, rows), take_target(model, y, data, rows), weight if weighted else None)
 
-    refit, scores, pairs = clone_for(model, is_refit=True), [], np.zeros(2)
+    where, refit, scores, pairs = "", clone_for(model, is_refit=True), [], np.zeros(2)
     try:
         with _collect_warnings():  # the fit keeps them
             whole = fit(model, np.arange(len(data)), data.weight)
+        where = "with one fold held out, which may be too few rows: "
         with _collect_warnings() as caught:
             for fold in folds:
                 fitted, rows = fit(refit, fold.train, fold.train_weight), take_rows(X, fold.test)
@@ -303,7 +308,7 @@ def _assess(
                 if data.cutoff is None and held_out.n_events:
                     pairs += count_pairs(held_out, order_of_lives(predict_distribution(fitted, rows), len(held_out)))
     except ValueError as error:
-        return [str(error)]
+        return [where + str(error)]
     found = _Assessment(
         logs=np.concatenate([each.values for each in scores]),
         counted=np.concatenate([each.counted for each in scores]),

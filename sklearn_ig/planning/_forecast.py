@@ -16,6 +16,7 @@ from sklearn_ig._data.reader import count_rows
 from sklearn_ig._data.record import refuse_rows
 from sklearn_ig._data.tables import as_pandas
 from sklearn_ig._numerics.arrays import as_numbers
+from sklearn_ig._questions import NEAR_THE_DATA
 from sklearn_ig._typing import Array, Table
 from sklearn_ig._uncertainty import Uncertainty, levels_of
 from sklearn_ig._wrappers.known import undetermined
@@ -130,6 +131,13 @@ def forecast_failures(
     repeat_fit_warnings(model, X)
     if uncertainty is not None:
         uncertainty.check_draws(levels_of(confidence, side))
+    known = min((stop.model._last_known_age() for stop in ends(model, X, known_only=True)), default=np.inf)
+    if (reach := np.max(fleet.age + fleet.spans(horizons), initial=0.0)) > NEAR_THE_DATA * known:
+        _warn(
+            f"This forecast reaches the age {reach:.4g}, but the training data end at {known:.4g}, and this model "
+            "assumes no distribution to go on with. Neither the forecast nor its bounds can be relied on there.",
+            ExtrapolationWarning,
+        )
     if unknown.any():
         _warn(
             f"The training data say nothing about {fleet.count[unknown].sum():,.0f} of these units (first: position "

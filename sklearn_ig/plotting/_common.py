@@ -213,7 +213,8 @@ def find_band(estimator: Any, X: Table | None, start: float, times: Array, confi
             ratios = np.fmax(lower[:, 1:] / upper[:, :1], 0.0), np.fmin(upper[:, 1:] / lower[:, :1], 1.0)
         lower, upper = (np.where(times > start, each, np.where(times == start, 1.0, np.nan)) for each in ratios)
         label += ", widened for late entry"
-    _warn_again(caught, but=CoverageWarning)
+    # A plot shows for itself where the data end.
+    _warn_again([each for each in caught if "where the data end" not in each[1]], but=CoverageWarning)
     return Band(
         lower=lower, upper=upper, label=label + " (weak: may be too narrow)" * (CoverageWarning in dict(caught))
     )

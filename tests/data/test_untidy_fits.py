@@ -14,11 +14,15 @@ from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_ig as ig
 from sklearn_ig import make_lifetimes
-from tests.registry import KINDS
+from tests.registry import KINDS, REGRESSIONS
 from tests.support import BASE, EVENTS, TIMES, field_study
 
 AGES = [1.0, 4.0, 12.0]
-pytestmark = pytest.mark.parametrize("kind", KINDS)
+
+
+@pytest.fixture(params=KINDS)
+def kind(request):
+    return request.param
 
 
 def small(kind):
@@ -132,6 +136,7 @@ def study(kind):
     return field_study(intervals=False, mixed=kind is ig.IGMixture)
 
 
+@pytest.mark.parametrize("kind", REGRESSIONS)
 def test_forms_of_the_same_covariates(kind):
     X, y = study(kind)
     X = np.round(X * 4)
@@ -153,6 +158,7 @@ def test_forms_of_the_same_covariates(kind):
     assert before[1].equals(y)
 
 
+@pytest.mark.parametrize("kind", REGRESSIONS)
 def test_all_levels_of_a_factor_in_a_sparse_matrix(kind):
     X, y = study(kind)
     level = np.digitize(X[:, :1], [0.5, 1.5])
@@ -160,6 +166,7 @@ def test_all_levels_of_a_factor_in_a_sparse_matrix(kind):
     assert_allclose(every.predict_survival(level, AGES), fewest.predict_survival(level, AGES), rtol=1e-6)
 
 
+@pytest.mark.parametrize("kind", REGRESSIONS)
 def test_a_level_with_no_failures(kind):
     _, y = study(kind)
     level = ((y[["upper"]] == np.inf) & (y[["time"]] > 3).to_numpy()).to_numpy(float)
@@ -170,6 +177,7 @@ def test_a_level_with_no_failures(kind):
     assert kind(alpha=0.1).fit(level, y).predict([[1]]) < model.predict([[1]])
 
 
+@pytest.mark.parametrize("kind", REGRESSIONS)
 def test_bad_covariates(kind):
     X, y = study(kind)
     X = pd.DataFrame(X, columns=["load", "heat"])

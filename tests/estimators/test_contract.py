@@ -20,7 +20,7 @@ from sklearn_ig import (
     WienerEMCensored,
 )
 from tests.expected import expects
-from tests.registry import KINDS, estimators
+from tests.registry import KINDS, REGRESSIONS, estimators
 from tests.support import field_study, row_logs
 
 ESTIMATORS = estimators("contract")
@@ -169,7 +169,7 @@ def test_a_refit_forgets_the_last_one():
     assert not hasattr(model, "feature_names_in_")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in (IsotonicHazard, IGSpline)])
+@pytest.mark.parametrize("kind", [kind for kind in REGRESSIONS if kind not in (IsotonicHazard, IGSpline)])
 def test_a_stretch_of_time_moves_the_curves(kind):
     _, y = field_study(covariates=False, mixed=kind is IGMixture)
     group = np.repeat([[0.0], [1.0]], len(y), axis=0)

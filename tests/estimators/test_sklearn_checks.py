@@ -8,6 +8,7 @@ from tests.expected import expects
 from tests.registry import estimators
 
 ESTIMATORS = [*estimators("checks"), ig.Profiled(ig.IGMLE()), ig.Bootstrapped(ig.IGMLE(), n_resamples=4)]
+ESTIMATORS += [ig.FailureRisk(ig.WeibullMLE(), 1.0)]
 
 
 # The checks' made-up targets are often fitted exactly, which rightly warns. One check needs array API support on.

@@ -10,7 +10,7 @@ from sklearn.preprocessing import OneHotEncoder
 import sklearn_ig as ig
 from sklearn_ig.exceptions import ExtrapolationWarning
 from tests.expected import expects
-from tests.registry import KINDS
+from tests.registry import REGRESSIONS
 from tests.support import field_study
 
 pytestmark = pytest.mark.filterwarnings(
@@ -19,7 +19,12 @@ pytestmark = pytest.mark.filterwarnings(
 X, y = field_study(intervals=False, mixed=True)
 TABLE = pd.DataFrame({"load": X[:, 0], "heat": 150.0, "twice": 2 * X[:, 0] + 1})
 NEW = pd.DataFrame({"load": [9.0, 1, 1], "heat": [150.0, 20, 150], "twice": [19.0, 3, 3.01]})
-MODELS = [*(kind() for kind in KINDS), ig.IGMLE(alpha=0.1), ig.IGMLE(regression="threshold"), ig.Profiled(ig.IGMLE())]
+MODELS = [
+    *(kind() for kind in REGRESSIONS),
+    ig.IGMLE(alpha=0.1),
+    ig.IGMLE(regression="threshold"),
+    ig.Profiled(ig.IGMLE()),
+]
 
 
 @pytest.mark.parametrize("estimator", MODELS, ids=str)

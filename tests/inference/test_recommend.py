@@ -101,3 +101,26 @@ def test_advice_on_paths_leaves_out_what_is_already_set():
         ig.WienerPaths(time_power="fit").fit(y)
     assert "time_power" not in str(caught[0].message)
     assert "noise=True" not in str(caught[0].message)
+
+
+def test_a_few_failures_get_a_plain_distribution():
+    assert not isinstance(
+        heard(recommend, ig.make_lifetimes([30, 50, 70] + [100] * 30, [1] * 3 + [0] * 30))[0], ig.IGSpline
+    )
+    assert recommend([3.0, 4, 5, 9]).n_events_ == 4
+
+
+def test_a_fit_to_a_sliver_of_the_population_is_not_recommended():
+    rng = np.random.default_rng(0)
+    life, cutoff = 1000 * rng.weibull(1.5, 2000), rng.uniform(100, 900, 2000)
+    y = ig.make_lifetimes(life[life < cutoff], cutoff=cutoff[life < cutoff])
+    model = recommend(y, candidates=[ig.LognormalMLE(), ig.WeibullMLE()])
+    assert model.predict_quantile(0.1) == pytest.approx(223, rel=0.3)
+
+
+def test_one_early_failure_does_not_hide_a_level():
+    stress = np.repeat([0, 1, 2, 3.0], 100)
+    life = 1000 * np.exp(0.3 * np.random.default_rng(0).normal(size=400) - stress) / np.where(stress == 1, 2, 1)
+    life[300] /= 20
+    model, _ = heard(ig.LognormalMLE().fit, stress[:, None], life)
+    assert "At x0=1 (as in row 100), lives are shorter" in " ".join(str(report(model, [[1.0]])).split())

@@ -24,7 +24,7 @@ from sklearn_ig import (
 from sklearn_ig.datasets import load_motors, load_repair_times
 from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.inference import report
-from tests.registry import KINDS
+from tests.registry import KINDS, REGRESSIONS
 from tests.support import field_study
 
 REPAIRS = load_repair_times().target
@@ -149,8 +149,9 @@ def test_the_group_that_fits_poorly_is_named():
         assert_allclose(figures(page, "site=east"), figures(report(IGMLE().fit(REPAIRS)), "all units"))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("covariates", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "covariates"), [(kind, False) for kind in KINDS] + [(kind, True) for kind in REGRESSIONS]
+)
 def test_every_estimator(kind, covariates):
     X, y = field_study(30, covariates=covariates, intervals=False)
     model = fitted(kind(), X, y)

@@ -27,7 +27,7 @@ from sklearn_ig.distributions import InverseGaussian
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, PartialFitWarning
 from sklearn_ig.planning import acceleration_factor
 from tests.expected import expects
-from tests.registry import KINDS
+from tests.registry import REGRESSIONS
 from tests.support import field_study, maximise, wiener_logs
 
 CELSIUS, Y = load_motors(return_X_y=True)
@@ -94,7 +94,7 @@ def test_bootstrap_bounds_are_percentiles_of_the_resamples():
 @pytest.mark.parametrize(
     "model",
     [
-        *(kind() for kind in KINDS if kind not in (IsotonicHazard, IGSpline)),
+        *(kind() for kind in REGRESSIONS if kind not in (IsotonicHazard, IGSpline)),
         WienerEMCensored(time_power=0.6),
         WienerEMCensored(time_power="fit"),
     ],

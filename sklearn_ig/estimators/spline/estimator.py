@@ -16,7 +16,7 @@ from sklearn_ig._questions import NO_TIME_RATIO
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.estimators._likelihood import LikelihoodEstimator
-from sklearn_ig.estimators._spline_law import OnSplineClock
+from sklearn_ig.estimators._spline_law import OnSplineClock, warn_of_unseen_start
 from sklearn_ig.estimators._spline_problem import SplineProblem
 from sklearn_ig.estimators.spline.uncertainty import Relaxed, SplineUncertainty
 from sklearn_ig.exceptions import _warn
@@ -26,8 +26,8 @@ class IGSpline(LikelihoodEstimator):
     """First passage on a clock that bends, so that it fits almost any lifetimes.
 
     Wear drifts with random steps towards a threshold, as for :class:`IGMLE`, but it runs on a smooth, rising function
-    of age that the data choose. Use it when you do not know the distribution. Its lower bounds on life are cautious,
-    and hold whether the truth is Weibull, lognormal or inverse Gaussian. It takes every kind of lifetime row.
+    of age that the data choose. Use it when you do not know the distribution. Without covariates, its bounds
+    hold whether the truth is Weibull, lognormal or inverse Gaussian. It takes every kind of lifetime row.
 
     Parameters
     ----------
@@ -88,6 +88,8 @@ class IGSpline(LikelihoodEstimator):
         self.distance_, self.drift_ = fit.theta[:2].tolist()
         self.knots_, self.coef_, self.n_iter_ = np.exp(fit.clock.knots) * fit.unit, fit.coef, fit.n_iter
         self._oldest_, self._relaxed_ = float(typical_times(data).max()), Relaxed.of(fit, self.smoothing)
+        self._n_failure_ages_ = len(np.unique(data.upper[~data.survived]))
+        warn_of_unseen_start(data)
         # The trace of (information + penalty)⁻¹·information.
         held = np.sum(fit.covariance * problem.penalty_terms(solution.x)[2]) * fit.n_units
         self.effective_parameters_ = float(np.clip(fit.n_parameters - held, 1, fit.n_parameters))
@@ -100,6 +102,15 @@ class IGSpline(LikelihoodEstimator):
         check_solver(self.alpha, self.max_iter, self.tol)
         settings = Settings(alpha=self.alpha, max_iter=self.max_iter, tol=self.tol)
         return SplineProblem(data, settings, self.n_knots, self.smoothing)
+
+    def _last_known_age(self) -> float:
+        return self._oldest_
+
+    def _bootstrap_doubt(self) -> str:
+        return (
+            "The bootstrap keeps the bias of IGSpline's smoothing, and allows nothing for ages beyond the data. Its "
+            "lower bounds on a Weibull's B1 held about half the time. For bounds on life, use IGSpline's own."
+        )
 
     def _can_profile(self) -> bool:
         """A profile keeps the bias of the smoothing: its lower bounds on a Weibull's B1 held in four tests of five."""

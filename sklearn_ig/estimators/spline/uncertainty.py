@@ -21,6 +21,7 @@ from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES, DeltaBounds
 from sklearn_ig._likelihood.regression import Regression
 from sklearn_ig._numerics.newton import invert
 from sklearn_ig._numerics.roots import solve_rising
+from sklearn_ig._questions import NEAR_THE_DATA
 from sklearn_ig._typing import Array, Table
 from sklearn_ig._uncertainty import rule_nothing_out
 from sklearn_ig.estimators._regression_bounds import RegressionUncertainty
@@ -39,8 +40,10 @@ _TAIL_ALLOWANCE = 0.25
 _CELLS_A_BATCH = 2000
 # The failures that any bound needs; that an upper one needs; and that each coefficient needs.
 _TOO_FEW, _FOR_AN_UPPER_BOUND, _FOR_EACH_COEFFICIENT = 10, 20, 10
-# Up to this multiple of the oldest age, the last slope is still a fair guide.
-_NEAR = 1.25
+# With fewer different failure ages than this, the curve between them is not the data's but the penalty's.
+_FEWEST_AGES = 5
+# A row whose log clock differs by more than this from the average row's has bounds that rest on the link.
+_NEAR_THE_AVERAGE = 0.05
 
 
 class Relaxed(NamedTuple):
@@ -137,6 +140,7 @@ class SplineUncertainty(RegressionUncertainty):
 
     def bounds(self, X: Table | None, at: Array, quantity: str, levels: Array) -> Array:
         matrix = self.model._covariates(X)
+        self._warn_if_weak(matrix)
         if quantity == "mean":
             return rule_nothing_out(self._on_mean(matrix, levels), self._unbounded_rows(matrix), at, quantity, levels)
         bounds, ages = super().bounds(X, at, quantity, levels), at
@@ -149,13 +153,30 @@ class SplineUncertainty(RegressionUncertainty):
             )
         if quantity == "quantile":
             ages = self.model._distribution(matrix).ppf(at[at < 1].max(initial=0.0))
-        if np.any(ages > _NEAR * self.oldest):
+        if np.any(ages > NEAR_THE_DATA * self.oldest):
             _warn(
                 f"Some of these bounds are for ages well beyond {self.oldest:.4g}, where the data end. There the curve "
                 "only keeps its last slope, and the bounds do not allow for a change in it.",
                 ExtrapolationWarning,
             )
         return bounds
+
+    def _warn_if_weak(self, X: Array | None) -> None:
+        if X is not None and np.abs((X - self.fit.design.centre) @ self.fit.coef).max() > _NEAR_THE_AVERAGE:
+            _warn(
+                "Away from the average training row, IGSpline's bounds assume that covariates multiply its clock. If "
+                "they stretch a Weibull's age instead, 95% lower bounds on B1 hold as little as a fifth of the time, "
+                "and on B10 three quarters. For bounds to sign, use Profiled around a regression, or PerGroup around "
+                "IGSpline.",
+                CoverageWarning,
+            )
+        if self.model._n_failure_ages_ < _FEWEST_AGES and self.fit.n_events >= _TOO_FEW:
+            _warn(
+                f"The failures are known at only {self.model._n_failure_ages_} different ages, which cannot show the "
+                "shape of the curve. Between those ages IGSpline's bounds hold less often than they say. Choose a "
+                "distribution, and fit Profiled around it.",
+                CoverageWarning,
+            )
 
     def _on_mean(self, X: Array | None, levels: Array) -> Array:
         """The mean is the average of the quantiles, so its log moves as theirs do, each weighted by its size."""

@@ -91,7 +91,7 @@ def _for_rows(model: Any, X: Any, confidence: float, sentences: list[str]) -> li
 def _row_labels(X: Any, rows: Array) -> list[str]:
     """A few columns name a row by their values, and many by its label."""
     part = take_rows(X, rows)
-    if np.ndim(part) == 2 and part.shape[1] <= _MOST_COLUMNS_NAMED:
+    if np.ndim(part) == 2 and np.shape(part)[1] <= _MOST_COLUMNS_NAMED:
         table = pd.DataFrame(part.toarray() if hasattr(part, "toarray") else part)
         names = [name if isinstance(name, str) else f"x{name}" for name in table.columns]
         return [

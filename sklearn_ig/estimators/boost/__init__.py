@@ -1,0 +1,1 @@
+"""Boosted first passage (after De Bin and Stikbakke, 2023)."""

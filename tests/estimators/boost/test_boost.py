@@ -1,0 +1,169 @@
+"""IGBoost on raw tables, against truths that the tests make."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+from sklearn.frozen import FrozenEstimator
+from sklearn.inspection import partial_dependence
+from sklearn.model_selection import GridSearchCV
+from sksurv.datasets import load_whas500
+from sksurv.metrics import as_concordance_index_ipcw_scorer
+
+from sklearn_ig import FailureRisk, IGBoost, WeibullMLE, make_lifetimes
+from sklearn_ig.estimators.boost import estimator, rows
+from sklearn_ig.exceptions import ExtrapolationWarning, LifetimeDataError
+from sklearn_ig.inference import empirical_survival
+from sklearn_ig.metrics import integrated_brier_score
+
+
+def fleet(n, seed=0):
+    """A raw table, each unit's Weibull scale, and its life."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(
+        {
+            "load": rng.normal(size=n),
+            "heat": pd.array(rng.integers(0, 9, n), dtype="Int64"),
+            "site": rng.choice(["coast", "inland", "hills"], n),
+            "sealed": pd.array(rng.random(n) < 0.5, dtype="boolean"),
+            "grade": pd.Categorical(rng.choice(["low", "mid", "high"], n), ["low", "mid", "high"], ordered=True),
+            "noise": rng.random(n),
+        }
+    )
+    scale = np.exp(0.7 * X["load"] * np.where(X["sealed"], 1, -1) - 0.8 * (X["site"] == "coast")).to_numpy(float)
+    X.loc[rng.random(n) < 0.1, ["heat", "grade", "noise"]] = None
+    return X, scale, scale * rng.weibull(2, n)
+
+
+def stopped(life):
+    return make_lifetimes(np.minimum(life, 1.5), life < 1.5)
+
+
+def error(model):
+    """The root mean square error of survival at age 0.6, on new units. Ignoring the table gives 0.31."""
+    X, scale, _ = fleet(1000, seed=1)
+    return np.sqrt(np.mean((model.predict_survival(X, 0.6) - stats.weibull_min(2, scale=scale).sf(0.6)) ** 2))
+
+
+X, _, LIFE = fleet(1500)
+Y = stopped(LIFE)
+MODEL = IGBoost().fit(X, Y)
+
+
+def test_it_learns_an_interaction_from_a_raw_table():
+    assert error(MODEL) < 0.31 / 3
+    assert error(IGBoost(max_iter=0).fit(X, Y)) > 0.2
+    importance = MODEL.summary()["importance"]
+    assert importance.sum() == pytest.approx(1)
+    assert importance[["load", "site", "sealed"]].sum() > 0.85
+
+
+@pytest.mark.parametrize("kind", ["inspections", "late entry", "rounded", "cutoff"])
+def test_other_kinds_of_row(kind):
+    entry, cutoff = np.resize([0, 0.3], len(X)), np.resize([np.inf, 1.5], len(X))
+    seen = {"late entry": entry < LIFE, "cutoff": cutoff > LIFE}.get(kind, LIFE > 0)
+    y = {
+        "inspections": lambda: make_lifetimes(LIFE // 0.3 * 0.3, upper=LIFE // 0.3 * 0.3 + 0.3),
+        "late entry": lambda: make_lifetimes(LIFE[seen], entry=entry[seen]),
+        "rounded": lambda: np.ceil(LIFE / 0.2) * 0.2,
+        "cutoff": lambda: make_lifetimes(LIFE[seen], cutoff=cutoff[seen]),
+    }[kind]()
+    assert error(IGBoost().fit(X[seen].reset_index(drop=True), y)) < 0.31 / 3
+
+
+def test_one_model_serves_for_many_rows(monkeypatch):
+    for module in (rows, estimator):
+        monkeypatch.setattr(module, "MANY_ROWS", 2000)
+    table, _, life = fleet(6000)
+    assert error(IGBoost().fit(table, stopped(life))) < 0.07
+
+
+def test_noise_scores_like_kaplan_meier():
+    rng, times = np.random.default_rng(0), np.linspace(0.3, 1.2, 10)
+    noise, y = rng.normal(size=(4000, 15)), stopped(rng.weibull(1.5, 4000))
+    survival = IGBoost().fit(noise[:500], y[:500]).predict_survival(noise[500:], times)
+    plain = np.tile(empirical_survival(y[:500], times), (3500, 1))
+    assert integrated_brier_score(y[500:], survival, times) < 1.01 * integrated_brier_score(y[500:], plain, times)
+
+
+def test_groups_keep_copies_of_a_unit_from_flattering_the_trees():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(60), 10)
+    table = rng.normal(size=(60, 4))[unit] + rng.normal(0, 0.01, (600, 4))
+    life = rng.weibull(1.5, 60)[unit] * rng.uniform(0.8, 1.2, 600)
+    new, new_life = rng.normal(size=(2000, 4)), rng.weibull(1.5, 2000)
+    grouped = IGBoost().fit(table, life, groups=unit)
+    with warnings.catch_warnings(action="ignore"):
+        assert grouped.score(new, new_life) > IGBoost().fit(table, life).score(new, new_life) + 1
+    with pytest.raises(ValueError, match="only one group"):
+        IGBoost().fit(table, life, groups=unit * 0)
+
+
+def test_many_levels_and_many_columns():
+    rng = np.random.default_rng(0)
+    effect, level = rng.normal(0, 0.7, 300), rng.integers(0, 300, 4000)
+    model = IGBoost().fit(pd.DataFrame({"part": level.astype(str)}), np.exp(effect[level]) * rng.weibull(2, 4000))
+    medians = model.predict(pd.DataFrame({"part": [*map(str, range(300)), "new", None]}))
+    assert np.corrcoef(np.log(medians[:300]), effect)[0, 1] > 0.9
+    assert np.log(medians[300:]) == pytest.approx([np.log(np.median(medians))] * 2, abs=0.3)
+    wide = rng.normal(size=(200, 300))
+    assert IGBoost().fit(wide, np.exp(wide[:, 7]) * rng.weibull(2, 200)).feature_importances_.argmax() == 7
+
+
+def test_a_table_is_read_by_its_values_and_not_by_its_types():
+    other = X.astype({"site": "category", "heat": "float64", "sealed": object, "grade": object})
+    assert_array_equal(MODEL.predict(other[:50]), MODEL.predict(X[:50]))
+    assert_array_equal(IGBoost().fit(X[::-1], Y[::-1]).predict(X[:50]), MODEL.predict(X[:50]))
+    assert (IGBoost(random_state=1).fit(X, Y).predict(X[:50]) != MODEL.predict(X[:50])).all()
+    assert np.isfinite(MODEL.predict(X[:3].assign(site="moon", load=None))).all()
+    with pytest.warns(ExtrapolationWarning, match="level that `fit` never saw, such as 'COAST'"):
+        MODEL.predict(X.assign(site="COAST"))
+    with pytest.raises(LifetimeDataError, match=r"'load' of X holds numbers, but also 'n/a'"):
+        MODEL.predict(X[:2].assign(load=[1.0, "n/a"]))
+
+
+@pytest.mark.parametrize(
+    "form", [lambda d: d, lambda d: d.date, lambda d: d.strftime("%d/%m/%Y"), lambda d: d.to_period()]
+)
+def test_dates_are_refused(form):
+    with pytest.raises(LifetimeDataError, match="'built' of X holds dates"):
+        IGBoost().fit(X.assign(built=form(pd.date_range("2020", periods=len(X)))), Y)
+
+
+@pytest.mark.parametrize("ids", [np.arange(200), [f"SN-{n}" for n in range(200)], 7919 * np.arange(200) + 10**6])
+def test_ids_get_a_warning(ids):
+    with pytest.warns(UserWarning, match=r"\['tag'\] of X look like IDs"):
+        IGBoost(max_iter=0).fit(X[:200].assign(tag=ids), Y[:200])
+
+
+def test_the_hazard_stays_level_beyond_the_data():
+    law = MODEL.predict_distribution(X[:4])
+    assert_allclose(law.hazard(np.array([[3.0], [900]])), [law.hazard(1.5)] * 2, rtol=1e-12)
+    assert_allclose(law.cdf(law.ppf(0.999)), 0.999)
+    one = MODEL.predict_distribution(X.assign(load=0.0)[:1])
+    area = sum(integrate.quad(lambda t: one.sf(t)[0], *ends)[0] for ends in [(0, 1.5), (1.5, np.inf)])
+    assert one.mean() == pytest.approx([area], rel=1e-6)
+
+
+def test_progress_is_shown(capsys):
+    IGBoost(verbose=1).fit(X[:100], Y[:100])
+    assert "IGBoost, round" in capsys.readouterr().err
+
+
+def test_a_risk_serves_partial_dependence():
+    risk = FailureRisk(FrozenEstimator(MODEL), horizon=0.6)
+    assert_allclose(risk.predict(X), 1 - MODEL.predict_survival(X, 0.6), atol=1e-15)
+    found = partial_dependence(risk, X[:200], ["site"], categorical_features=["site"])
+    by_hand = [1 - MODEL.predict_survival(X[:200].assign(site=site), 0.6).mean() for site in found["grid_values"][0]]
+    assert_allclose(found["average"][0], by_hand)
+    with pytest.raises(ValueError, match="horizon"):
+        FailureRisk(WeibullMLE(), horizon=-1).fit(LIFE)
+
+
+def test_a_risk_has_the_sign_that_scikit_survival_expects():
+    table, y = load_whas500()
+    scorer = as_concordance_index_ipcw_scorer(FailureRisk(IGBoost(), horizon=365), tau=1000)
+    search = GridSearchCV(scorer, {"estimator__estimator__max_depth": [2, 4]}, cv=2, error_score="raise").fit(table, y)
+    assert search.best_score_ > 0.7
