@@ -37,6 +37,7 @@ MOVED = {
     "estimators._isotonic": {"IsotonicHazard": "estimators.isotonic.estimator"},
     "estimators._mixture": {"IGMixture": "estimators.mixture.estimator"},
     "estimators._mle": {"IGMLE": "estimators.mle.estimator"},
+    "estimators.mle.law": {"Delayed": "distributions._delayed"},
     "estimators._mlpd": {"IGMLPD": "estimators.mlpd.estimator"},
     "estimators._wiener": {"WienerEMCensored": "estimators.wiener.estimator"},
     "inference._bootstrapped": {"Bootstrapped": "_wrappers.bootstrap.estimator"},

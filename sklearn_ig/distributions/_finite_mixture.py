@@ -13,6 +13,16 @@ from sklearn_ig.distributions._curves import Curves, Limits
 from sklearn_ig.distributions._inverse_gaussian import InverseGaussian
 
 
+def mixed_curves(parts: Curves, log_weights: Values) -> Curves:
+    """The parts lie along the first axis."""
+    log_cdf, log_sf, log_hazard = parts
+    failed, alive = log_sum_exp(log_cdf + log_weights, axis=0), log_sum_exp(log_sf + log_weights, axis=0)
+    share = np.nan_to_num(log_sf - log_sf.max(axis=0), nan=0.0, neginf=-np.inf) + log_weights
+    hazard = log_sum_exp(share + log_hazard, axis=0) - log_sum_exp(share, axis=0)
+    early = failed < alive
+    return Curves(np.where(early, failed, log1mexp(alive)), np.where(early, log1mexp(failed), alive), hazard)
+
+
 class FiniteMixture(LifetimeDistribution):
     """One law, not a batch: with probability `weights[k]` a unit follows `components[k]`."""
 
@@ -33,13 +43,8 @@ class FiniteMixture(LifetimeDistribution):
 
     def _curves(self, t: Array) -> Curves:
         weights, laws = zip(*self._present(), strict=True)
-        log_cdf, log_sf, log_hazard = np.stack([law._curves(t) for law in laws], axis=1)
-        log_weights = np.log(weights).reshape(-1, *[1] * t.ndim)
-        failed, alive = log_sum_exp(log_cdf + log_weights, axis=0), log_sum_exp(log_sf + log_weights, axis=0)
-        share = np.nan_to_num(log_sf - log_sf.max(axis=0), nan=0.0, neginf=-np.inf) + log_weights
-        hazard = log_sum_exp(share + log_hazard, axis=0) - log_sum_exp(share, axis=0)
-        early = failed < alive
-        return Curves(np.where(early, failed, log1mexp(alive)), np.where(early, log1mexp(failed), alive), hazard)
+        curves = Curves(*np.stack([law._curves(t) for law in laws], axis=1))
+        return mixed_curves(curves, np.log(weights).reshape(-1, *[1] * t.ndim))
 
     def _sf(self, t: Array) -> Array:
         return np.minimum(sum(weight * law._sf(t) for weight, law in self._present()), 1.0)

@@ -21,8 +21,8 @@ from sklearn_ig._numerics.jets import Jet, Variables
 from sklearn_ig._questions import NO_TIME_RATIO
 from sklearn_ig._typing import Array
 from sklearn_ig.distributions import LifetimeDistribution
+from sklearn_ig.distributions._delayed import Delayed
 from sklearn_ig.estimators._likelihood import warn_infinite_mean
-from sklearn_ig.estimators.mle.law import Delayed
 from sklearn_ig.estimators.mle.offset import OffsetProblem, ShiftedProblem, fit_offset
 from sklearn_ig.estimators.mle.plain import PlainMLE
 from sklearn_ig.exceptions import LifetimeDataError

@@ -7,22 +7,29 @@ from numpy.random import Generator, RandomState
 
 from sklearn_ig._numerics.arrays import SHORTEST
 from sklearn_ig._typing import Array, Values
-from sklearn_ig.distributions import LifetimeDistribution
+from sklearn_ig.distributions._base import LifetimeDistribution
 from sklearn_ig.distributions._curves import Curves, Limits
 from sklearn_ig.distributions._wrappers import Wrapper
 
 
 class Delayed(Wrapper):
-    """The law of `offset` plus a lifetime from `base`, whose hazard starts at 0."""
+    """The law of `offset` plus a lifetime from `base`."""
 
-    _per_row = ("base",)
+    _per_row = ("base", "offset")
 
-    def __init__(self, base: LifetimeDistribution, offset: float) -> None:
-        self.base, self.offset = base, offset
+    def __init__(self, base: LifetimeDistribution, offset: Values) -> None:
+        self.base, self.offset = base, np.asarray(offset)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, offset=np.asarray(state["offset"]))
 
     @property
     def params(self) -> dict[str, Any]:
-        return {**self.base.params, "offset": self.offset}
+        return {**self.base.params, "offset": self.offset[()]}
+
+    def _corners(self) -> Array:
+        corners = self.base._corners()
+        return np.concatenate([corners, np.zeros((*corners.shape[:-1], 1))], axis=-1) + self.offset[..., None]
 
     def _beyond(self, t: Array) -> Array:
         return np.maximum(t - self.offset, SHORTEST)
@@ -36,7 +43,9 @@ class Delayed(Wrapper):
         return np.where(upper > self.offset, found, -np.inf)
 
     def _limits(self) -> Limits:
-        return self.base._limits()
+        limits = self.base._limits()
+        first_hazard = np.where(self.offset > 0, 0.0, limits.first_hazard)
+        return limits._replace(first_hazard=first_hazard, last_age=limits.last_age + self.offset)
 
     def _typical_age(self) -> Values:
         return self.offset + self.base._typical_age()
