@@ -34,7 +34,8 @@ Predict = Callable[[Any, np.ndarray], np.ndarray]
 def load(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     from SurvSet.data import SurvLoader
 
-    table = SurvLoader().load_dataset(ds_name=name)["df"].query("time > 0")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # its files are from an older NumPy
+        table = SurvLoader().load_dataset(ds_name=name)["df"].query("time > 0")
     table = table.sample(min(len(table), MOST_ROWS), random_state=0).reset_index(drop=True)
     X = table.filter(regex="^(num|fac)_").drop(columns=LEAKS, errors="ignore")
     X = X.astype({name: str for name in X if name.startswith("fac_")})

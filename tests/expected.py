@@ -26,6 +26,8 @@ WARNINGS = {
     "last slope": "only keeps its last slope|.*Over half of the mean life",
     "no sound candidate": "No candidate is free of trouble",
     "biased bootstrap": "The bootstrap keeps the bias",
+    "rival": "distribution fits these data clearly better",
+    "off average": "Away from the average training row",
     "misfit": "The fitted curve",
     "path misfit": "The fitted paths",
 }

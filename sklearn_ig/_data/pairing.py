@@ -93,11 +93,12 @@ def as_checked(table: Any) -> Any:
 
 
 def warn_of_pairing(**arguments: Any) -> None:
-    """Check the arguments that have a value for each row against the main one: `paths`, `y` or the first."""
+    """Check the arguments that have a value for each row against the main one: a table of units, `y` or the first."""
     tables = [name for name, value in arguments.items() if isinstance(value, pd.DataFrame | pd.Series)]
     if not tables:
         return
-    main = next((name for name in ("paths", "y") if name in tables), tables[0])
+    of_units = [name for name in tables if _is_of_units(arguments[name])]
+    main = next((name for name in ("paths", *of_units, "y") if name in tables), tables[0])
     table = arguments[main]
     if table.attrs.get(_CHECKED) or len(table) < 2:
         return
@@ -149,7 +150,7 @@ def _is_constant(value: Any) -> bool:
 
 
 def _is_of_units(table: Any) -> bool:
-    return isinstance(table, pd.DataFrame) and "readings" in column_names(table)
+    return isinstance(table, pd.DataFrame) and "reading_times" in column_names(table)
 
 
 def _warn_of_other_order(name: str, index: pd.Index, main: str, labels: pd.Index) -> None:

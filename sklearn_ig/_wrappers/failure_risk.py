@@ -8,10 +8,13 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_ig._data.parameters import check_number
+from sklearn_ig._questions import NEAR_THE_DATA
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._wrappers.cloning import fit_clone
 from sklearn_ig._wrappers.meta import SameModel
+from sklearn_ig._wrappers.walk import ends
 from sklearn_ig.base import Prediction
+from sklearn_ig.exceptions import ExtrapolationWarning, _warn
 
 
 class FailureRisk(SameModel):
@@ -41,6 +44,8 @@ class FailureRisk(SameModel):
     array([0.05, 0.51])
     """
 
+    _predicts_risk = True
+
     def __init__(self, estimator: Any, horizon: float) -> None:
         self.estimator = estimator
         self.horizon = horizon
@@ -61,6 +66,14 @@ class FailureRisk(SameModel):
     def predict(self, X: Table | None = None) -> Prediction:
         """The chance that each row's unit fails by `horizon`, counted from new."""
         check_number(self.horizon, "horizon", 0)
+        known = min(stop.model._last_known_age() for stop in ends(self))
+        if self.horizon > NEAR_THE_DATA * known:
+            _warn(
+                f"The horizon is {self.horizon:.4g}, but the training data end at {known:.4g}, and this model assumes "
+                "no distribution to go on with. The risks may serve to rank units, but are no probabilities to rely "
+                "on.",
+                ExtrapolationWarning,
+            )
         return -np.expm1(-self.predict_cumulative_hazard(X, self.horizon))
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -7,8 +7,10 @@ With u for the log distance, b for the drift and θ for the log slopes, the summ
 A free clock can undo almost any change in u and b, so the last two terms only pick a point on a ridge.
 """
 
+import copy
 import math
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -61,6 +63,15 @@ class SplineProblem(ClockProblem):
         self.n_slopes, self.roughness = len(clock.log_slopes), clock.roughness(smoothing)
         super().__init__(chunks, census, replace(settings, family=SplineFamily()))
         self.set_clock(clock)
+
+    def reweighted(self, weight: Array) -> Self:
+        """The same clock, for the same rows with other weights."""
+        other = copy.copy(self)
+        vars(other).pop("blocks", None)
+        other.data = replace(self.data, weight=weight)
+        other.chunks = LocalChunks.of(other.data)
+        other.census = Census.of(other.chunks)
+        return other
 
     def bounds_for(self, settings: Settings) -> Bounds:
         drift = -np.inf if settings.allow_cure else 0.0, np.inf

@@ -80,7 +80,7 @@ def test_joblib_backend(client):
                 IGMLE(), y["time"][y["time"] > 0][:50], n_resamples=9, n_jobs=2, random_state=0
             ).null_distribution
         ),
-        lambda: compare([IGMLE(), IGMLE(shape=9)], rows, n_jobs=2),
+        lambda: compare([IGMLE(), IGMLE(shape=9)], rows, n_jobs=2).select_dtypes("number"),
     ]
     for job in jobs:
         with joblib.parallel_config(backend="dask"), get_task_stream() as stream:

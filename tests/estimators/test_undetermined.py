@@ -28,7 +28,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize("estimator", MODELS, ids=str)
-@expects("default prior", "last slope", "wide lifetimes")
+@expects("default prior", "last slope", "off average", "wide lifetimes")
 def test_a_column_that_never_varied_and_a_broken_redundancy(estimator):
     model = clone(estimator).fit(TABLE, y)
     assert (model.predict(pd.concat([TABLE, NEW[:1]])) > 0).all()

@@ -188,6 +188,7 @@ def test_a_users_estimator_is_judged_by_its_laws():
     ],
     ids=repr,
 )
+@expects("rival")
 def test_covariates_that_do_not_stretch_time_are_refused(model):
     X, y = field_study(intervals=False)
     with pytest.raises(ValueError, match="stretch time"):

@@ -80,7 +80,7 @@ def test_profile_bounds_are_the_same_on_a_processor_with_other_signs(estimator, 
     assert_allclose(pickle.loads(saved).predict_interval(X[:2], 6), expected, rtol=1e-9)
 
 
-@expects("default prior", "delta method", "few resamples", "joint fit", "misfit", "path misfit")
+@expects("default prior", "delta method", "few resamples", "joint fit", "misfit", "off average", "path misfit")
 def test_joblib_and_skops_in_a_new_process(models, tmp_path):
     for name, model in models.items():
         joblib.dump(model, tmp_path / f"{name}.joblib")

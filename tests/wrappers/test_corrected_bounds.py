@@ -200,6 +200,7 @@ def test_the_user_can_say_how_the_test_stopped():
             Profiled(IGMLE(), **options).fit(y)
 
 
+@expects("rival")
 def test_a_life_that_nearly_no_unit_reaches():
     assert Profiled(IGMLE(allow_cure=True)).fit(None, *FLEET).predict_interval(0.1, quantity="quantile") == (
         np.inf,

@@ -18,7 +18,7 @@ from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_choice, check_flag, check_integer, check_number
 from sklearn_ig._data.reader import read_training_data
 from sklearn_ig._data.record import Lifetimes, refuse_rows, require_failures
-from sklearn_ig._empirical.misfit import LIMIT, measure_rows
+from sklearn_ig._empirical.misfit import measure_rows
 from sklearn_ig._likelihood.problem import Settings
 from sklearn_ig._likelihood.regression import refuse_incomputable
 from sklearn_ig._likelihood.scoring import log_likelihoods
@@ -33,13 +33,16 @@ from sklearn_ig.estimators._spline_law import OnSplineClock, warn_of_unseen_star
 from sklearn_ig.estimators._spline_problem import SplineProblem
 from sklearn_ig.estimators.boost.features import Features
 from sklearn_ig.estimators.boost.law import LevelBeyond
-from sklearn_ig.estimators.boost.linear import Linear, fit_linear
+from sklearn_ig.estimators.boost.linear import Linear, design_effect, fit_linear, shows_an_effect
 from sklearn_ig.estimators.boost.rows import MANY_ROWS, Dealt, deal, with_ties_as_intervals
 from sklearn_ig.estimators.boost.table import Column, read_table
 from sklearn_ig.estimators.boost.trees import LARGEST_U, Booster, Growth
-from sklearn_ig.exceptions import MisfitWarning, _warn
+from sklearn_ig.exceptions import MisfitWarning, NoMaximumError, _warn
 
-_N_KNOTS, _SMOOTHING = 5, 4.0
+_N_KNOTS, _SMOOTHING, _FAILURES_TO_START_BY = 5, 4.0, 100
+# A few trees nearly always help where the linear stage gains this much log-likelihood, although the held-out rows may
+# be too few to show it. On noise they only harm.
+_FEWEST_ROUNDS, _CLEAR_GAIN = 14, 25.0
 # Terms that are held at once.
 _CELLS = 4_000_000
 # The check's z beyond which it warns. It is above the other estimators', since a search makes many fits. And the
@@ -173,14 +176,20 @@ class IGBoost(BaseLifetimeEstimator):
         check_flag(self.linear, "linear")
         check_choice(self.ties, "ties", ("auto", "exact", "interval"))
         require_failures(data.n_events)
+        if data.cut_off.all():
+            raise NoMaximumError(
+                "Every row has a cutoff, so the data hold only units that failed, and cannot show IGBoost how many did "
+                "not. Add those, or fit one distribution, such as WeibullMLE."
+            )
         seed = as_generator(0 if self.random_state is None else self.random_state).bytes(8)
         rng, progress = np.random.default_rng(list(seed)), Progress("IGBoost", self.max_iter, self.verbose)
         self._oldest_ = float(max(typical_times(data).max(), data.upper[data.interval].max(initial=0.0)))
         warn_of_unseen_start(data)
         dealt = deal(with_ties_as_intervals(replace(data, labels=None), self.ties), groups, rng)
-        rows, growth = dealt.data, self._growth(len(dealt.data))
+        rows, growth = dealt.data, self._growth(dealt.n_held_out < len(dealt.data))
         with np.errstate(all="ignore"):
-            linear, wide, term_gains = self._fit_linear(dealt)
+            linear, wide, term_gains, alike = self._fit_linear(dealt)
+            rows = replace(rows, weight=rows.weight / alike)
             progress.say("the linear stage is fitted", always=True)
             self._intercept_, self._coef_ = linear.intercept.mean(axis=0), linear.coef.mean(axis=0)
             start, codes = self._in_blocks(wide, linear)
@@ -192,7 +201,12 @@ class IGBoost(BaseLifetimeEstimator):
                 dealt.n_held_out,
                 linear.metric,
             )
-            grown = booster.grow(self._features_.n_cuts, growth, rng, progress)
+            grown = booster.grow(
+                self._features_.n_cuts,
+                growth._replace(fewest=_FEWEST_ROUNDS * bool(term_gains.sum() > _CLEAR_GAIN)),
+                rng,
+                progress,
+            )
         self._trees_, self.n_iter_, features = grown.trees, grown.n_rounds, self._features_
         gains = grown.gains + np.bincount(features.term_owners, term_gains, len(grown.gains))
         self._gains_ = np.bincount(features.variable_owners, gains, self.n_features_in_).astype(float)
@@ -209,8 +223,8 @@ class IGBoost(BaseLifetimeEstimator):
                 ConvergenceWarning,
             )
 
-    def _growth(self, n_rows: int) -> Growth:
-        usual = Growth(self.max_iter, 0.2, 4, 48) if n_rows < MANY_ROWS else Growth(self.max_iter, 0.25, 6, 64)
+    def _growth(self, has_many_rows: bool) -> Growth:
+        usual = Growth(self.max_iter, 0.2, 4, 48) if not has_many_rows else Growth(self.max_iter, 0.25, 6, 64)
         rate: Any = usual.rate if self.learning_rate == "auto" else self.learning_rate
         depth: Any = usual.depth if self.max_depth == "auto" else self.max_depth
         check_integer(self.max_iter, "max_iter", 0)
@@ -219,12 +233,17 @@ class IGBoost(BaseLifetimeEstimator):
         check_number(depth, "max_depth", 0, 10, closed="right")
         return usual._replace(rate=rate, depth=depth)
 
-    def _fit_linear(self, dealt: Dealt) -> tuple[Linear, Array, Array]:
-        """Learn the clock, the features and the linear stage. Also returns the widened rows, and each term's gain."""
+    def _fit_linear(self, dealt: Dealt) -> tuple[Linear, Array, Array, float]:
+        """Learn the clock, the features and the linear stage.
+
+        Also returns the widened rows, each term's gain, and how many rows are worth one independent row.
+        """
         rows, some = dealt.data, dealt.sample(MANY_ROWS)
         null = SplineProblem(
-            replace(rows._take(some), X=None), Settings(allow_cure=True, tol=1e-6), _N_KNOTS, _SMOOTHING
+            replace(rows._take(some), X=None), Settings(allow_cure=True, tol=1e-10), _N_KNOTS, _SMOOTHING
         )
+        # With many rows, the fit without covariates runs far along its ridge, to a clock that suits none with them.
+        null = null.reweighted(null.data.weight * min(_FAILURES_TO_START_BY / null.census.n_events, 1.0))
         if not np.isfinite((start := null.descend(null.start())).value):
             refuse_incomputable()
         self._unit_, self._clock_ = null.unit, null.template.at(start.x)
@@ -236,11 +255,17 @@ class IGBoost(BaseLifetimeEstimator):
         columns = self._columns_ if self.n_features_in_ else []
         self._features_, wide = Features.of(X, columns, rows.weight, counts * rows.weight, dealt.fold, some)
         terms = self._features_.terms_and_codes(wide[some])[0]
+        residuals, alike = (counts[0] - counts[1])[some], 1.0
+        if dealt.group is not None:
+            alike = design_effect(terms, residuals * rows.weight[some], dealt.group[some])
+        null = null.reweighted(rows.weight[some] / alike)
+        group = None if dealt.group is None else dealt.group[some]
+        is_linear = self.linear and shows_an_effect(terms, residuals, rows.weight[some], group)
         linear = fit_linear(
             null,
             start.x,
-            terms[: None if self.linear else 0],
-            (counts[0] - counts[1])[some],
+            terms[: None if is_linear else 0],
+            residuals,
             dealt.fold[some],
             dealt.n_models,
         )
@@ -254,7 +279,7 @@ class IGBoost(BaseLifetimeEstimator):
             gains[own[0]] = np.average(
                 (effect * (linear.metric.information @ effect)).sum(axis=0), weights=rows.weight[some]
             )
-        return linear, wide, gains * rows.n_units / 2
+        return linear, wide, gains * rows.n_units / alike / 2, alike
 
     def _in_blocks(self, wide: Array, linear: Linear) -> tuple[Array, Array]:
         scores, codes = zip(*((linear.by_fold(terms), own) for terms, own in self._blocks(wide)), strict=True)
@@ -284,7 +309,7 @@ class IGBoost(BaseLifetimeEstimator):
             misfit = measure_rows(law, replace(held_out, weight=held_out.weight * independent))
             # Only a gap that moves B10 or the median counts: the user has nothing to tune for a smaller one.
             is_far = misfit.z > _FAR_BEYOND_DOUBT and misfit.grave and misfit.gap > _WIDE_GAP
-            self._note(misfit=misfit._replace(z=misfit.z if is_far else min(misfit.z, LIMIT))._asdict())
+            self._note(misfit=misfit._asdict() if is_far or not misfit.far else None)
             if is_far:
                 _warn(
                     f"The fitted curves are far from the held-out rows. {misfit.describe()} {misfit.effect()} If many "

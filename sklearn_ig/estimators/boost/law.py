@@ -10,8 +10,9 @@ from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.distributions._curves import Curves, Limits
 from sklearn_ig.estimators._spline_law import warn_of_unseen_mean
 
-# The least that the last hazard can be, times the age at which it starts. It keeps the mean within floating point.
-_LEAST_LOG_RATE = -230.0
+# The last hazard is at least this share of the row's mean hazard so far, and of 1% over the oldest age. A row whose
+# wear drifts away from the threshold has next to none, which would give lives of 1e18.
+_LEAST_SHARE, _LEAST_TOTAL = 0.1, 0.01
 
 
 class LevelBeyond(LifetimeDistribution):
@@ -24,7 +25,9 @@ class LevelBeyond(LifetimeDistribution):
         with np.errstate(all="ignore"):
             end = base._curves(np.array([oldest]))
         self._log_sf = end.log_sf.reshape(base._batch_shape)
-        self._log_hazard = np.fmax(end.log_hazard, _LEAST_LOG_RATE - np.log(oldest)).reshape(base._batch_shape)
+        self._log_hazard = np.fmax(
+            end.log_hazard, np.log(_LEAST_SHARE * np.fmax(-end.log_sf, _LEAST_TOTAL) / oldest)
+        ).reshape(base._batch_shape)
 
     @property
     def params(self) -> dict[str, Any]:

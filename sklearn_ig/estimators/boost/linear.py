@@ -21,6 +21,7 @@ from sklearn_ig._typing import Array
 from sklearn_ig.estimators._spline_problem import SplineProblem
 
 _STEPS = 10
+_SIGN_DRAWS, _LEVEL = 100, 0.05
 # With more terms than this, the clear ones are kept, and the rest give way to their first principal components.
 _MOST_TERMS, _MOST_CLEAR, _COMPONENTS = 300, 120, 100
 # No step moves the typical row's u or b, or a log slope, by more than this.
@@ -77,6 +78,32 @@ def fit_linear(null: SplineProblem, start: Array, terms: Array, residuals: Array
     )
 
 
+def shows_an_effect(terms: Array, residuals: Array, weight: Array, group: Array | None) -> bool:
+    """Whether the terms' scores are larger than chance, all together or in any one. On noise the tuning fits some of
+    it.
+
+    Chance is the same scores with the sign of each row's residual, or each group's, drawn at random.
+    """
+    signs = np.random.default_rng(0).choice(
+        [-1.0, 1.0], (len(weight) if group is None else group.max() + 1, _SIGN_DRAWS)
+    )
+    by_chance = (
+        (residuals * np.sqrt(weight))[:, None] * signs
+        if group is None
+        else (residuals * weight)[:, None] * signs[group]
+    )
+    squares = np.square(terms @ np.column_stack([residuals * weight, by_chance]))
+    squares /= np.maximum(squares[:, 1:].mean(axis=1, keepdims=True), 1e-300)
+    return any(np.mean(each[1:] >= each[0]) < _LEVEL for each in (squares.sum(axis=0), squares.max(axis=0, initial=0)))
+
+
+def design_effect(terms: Array, residuals: Array, group: Array) -> float:
+    """How many rows are worth one independent row: the variance of the terms' scores by group, over that by row."""
+    scores = terms * residuals
+    by_group = sum(np.square(np.bincount(group, each)).sum() for each in scores)
+    return max(by_group / max(np.square(scores).sum(), 1e-300), 1.0)
+
+
 def _reduced(terms: Array, residuals: Array) -> Array | None:
     """For a wide table, the rows of a matrix that maps its terms to fewer."""
     if len(terms) <= _MOST_TERMS:
@@ -114,7 +141,7 @@ class _Stage:
             self.factor = _cholesky(self.curvature + self.penalty)
             move = linalg.cho_solve(self.factor, gradient - self._pull(point), check_finite=False)
             point, slopes = self._advance(point, slopes, move)
-        self.slopes = slopes
+        self.slopes, self.metric = slopes, self.metric if len(self.terms) else self._first_metric(slopes, 0)
         return point
 
     def without_each_fold(self, point: Array, fold: Array, n_folds: int) -> Array:
@@ -181,7 +208,9 @@ class _Stage:
         (uu, bb), ub = inverse.diagonal().reshape(2, q), inverse.diagonal(-q)
         posterior = np.array([[uu, ub], [ub, bb]]) / scales
         learned = 2 - np.einsum("ik,ikj->j", precision, posterior)
-        root = _root((q + 2) * precision - precision @ posterior.sum(axis=-1) @ precision)
+        # Away from the optimum the curvature can be negative, as though the data took information away.
+        from_data = _root(q * precision - precision @ posterior.sum(axis=-1) @ precision)
+        root = _root(2 * precision + from_data @ from_data)
         over = np.linalg.inv(root)
         prior = over @ _root(root @ (beta / scales @ beta.T + 2 * first.prior) @ root) @ over
         self.metric = first._replace(prior=prior)

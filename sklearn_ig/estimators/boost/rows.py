@@ -13,7 +13,7 @@ N_FOLDS = 5
 MANY_ROWS, _MOST_HELD_OUT = 20_000, 25_000
 # Failure ages count as rounded if two failures, drawn at random, are tied with more than this chance.
 _OFTEN_TIED = 0.01
-_FAILURES_IN_A_SAMPLE = 500
+_FAILURES_IN_A_SAMPLE, _MOST_INSPECTIONS = 500, 20
 
 
 class Dealt(NamedTuple):
@@ -21,6 +21,7 @@ class Dealt(NamedTuple):
     """In random order, but for the held-out rows, which come first."""
     fold: Array
     n_held_out: int
+    group: Array | None
 
     @property
     def n_models(self) -> int:
@@ -40,17 +41,26 @@ def with_ties_as_intervals(data: Lifetimes, ties: str) -> Lifetimes:
     is_rounded = len(ages) > 2 and counts @ (counts - 1) > _OFTEN_TIED * counts.sum() ** 2
     if ties == "exact" or not ages.size or (ties == "auto" and not is_rounded):
         return data
-    gap = np.median(np.diff(ages, prepend=0.0))
-    return replace(data, time=np.where(data.exact, np.maximum(data.time - gap * (1 + 1e-9), data.entry), data.time))
+    # On an uneven schedule, an age at which many failed closes the whole stretch since the last.
+    gaps = np.diff(ages, prepend=0.0)
+    is_schedule = (
+        counts.min() > 1 and len(ages) <= _MOST_INSPECTIONS and np.ptp(gaps[1:]) > 0 if len(ages) > 2 else False
+    )
+    gaps = np.append(min(gaps[:2]), gaps[1:]) if is_schedule else np.full(len(ages), np.median(gaps))
+    time = data.time.copy()
+    time[data.exact] -= gaps[which] * (1 + 1e-9)
+    return replace(data, time=np.maximum(time, data.entry))
 
 
 def deal(data: Lifetimes, groups: Array | None, rng: np.random.Generator) -> Dealt:
-    """The result does not depend on the order of the rows, and copies of one row never part."""
-    data, group = _merged(data, np.zeros(len(data), dtype=int) if groups is None else groups)
+    """The result does not depend on the order of the rows, nor on whether equal ones come as a count."""
+    data, group, key = _merged(data, np.zeros(len(data), dtype=int) if groups is None else groups)
+    period = N_FOLDS if len(data) < MANY_ROWS else max(2 * N_FOLDS, len(data) // _MOST_HELD_OUT)
     order = rng.permutation(len(data))
     if groups is None:
         # Failures and survivors are dealt out in turn, so that each fold has its share of both.
-        place = np.argsort(np.argsort(data.survived[order], kind="stable"))
+        place = np.argsort(np.argsort(data.survived[order], kind="stable")) % period
+        order, place, weight = _with_counts_shared_out(order, place, data.weight[order], key[order], period, rng)
     else:
         group = np.unique(group, return_inverse=True)[1]
         if group.max() == 0:
@@ -59,17 +69,36 @@ def deal(data: Lifetimes, groups: Array | None, rng: np.random.Generator) -> Dea
             )
         # The largest first, so that the folds are of about one size.
         sizes = np.bincount(group) + rng.random(group.max() + 1)
-        place = np.argsort(np.argsort(-sizes))[group[order]]
-    if len(data) < MANY_ROWS:
-        return Dealt(data._take(order), place % N_FOLDS, len(data))
-    period = min(max(10, len(data) // _MOST_HELD_OUT), int(place.max()) + 1)
-    is_held = place % period == period // 2
+        place, weight = np.argsort(np.argsort(-sizes))[group[order]] % period, data.weight[order]
+    is_held = (place == min(period // 2, place.max())) | (period == N_FOLDS)
     first = np.argsort(~is_held, kind="stable")
-    return Dealt(data._take(order[first]), place[first] % N_FOLDS, int(is_held.sum()))
+    rows = replace(data._take(order[first]), weight=weight[first])
+    return Dealt(rows, place[first] % N_FOLDS, int(is_held.sum()), None if groups is None else group[order[first]])
 
 
-def _merged(data: Lifetimes, groups: Array) -> tuple[Lifetimes, Array]:
-    """Sorted, with the weights of equal rows added up. Irrational multiples stand in for a whole row of X."""
+def _with_counts_shared_out(
+    order: Array, place: Array, weight: Array, key: Array, period: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Deal out the units behind a count one by one, or one fold would hold all the survivors of a level.
+
+    That is for a row whose X others have too. One with an X of its own is a single unit, copied or weighted, and copies
+    in two folds would flatter the trees.
+    """
+    if not (weight > 1).any():
+        return order, place, weight
+    which, repeats = np.unique(key, return_inverse=True, return_counts=True)[1:]
+    is_count = (weight > 1) & (repeats[which] > 1)
+    units = np.ceil(np.minimum(weight[is_count], 1e15)).astype(np.int64)
+    shares = rng.multinomial(units, np.full(period, 1 / period)) * (weight[is_count] / units)[:, None]
+    row, own_place = np.nonzero(shares)
+    parts = zip((order, place, weight), (order[is_count][row], own_place, shares[row, own_place]), strict=True)
+    shuffle = rng.permutation(np.count_nonzero(~is_count) + len(row))
+    order, place, weight = (np.append(whole[~is_count], shared)[shuffle] for whole, shared in parts)
+    return order, place, weight
+
+
+def _merged(data: Lifetimes, groups: Array) -> tuple[Lifetimes, Array, Array]:
+    """Sorted, with the weights of equal rows added up. Also each row's group, and one number that stands for its X."""
     key = np.zeros(len(data))
     for number, column in enumerate(() if data.X is None else data.X.T):
         filled = np.nan_to_num(column, nan=-np.pi)
@@ -81,4 +110,8 @@ def _merged(data: Lifetimes, groups: Array) -> tuple[Lifetimes, Array]:
         later, earlier = data.X[order[alike]], data.X[order[alike - 1]]
         is_new[alike] = ((later != earlier) & ~(np.isnan(later) & np.isnan(earlier))).any(axis=1)
     starts = np.flatnonzero(is_new)
-    return replace(data._take(order[starts]), weight=np.add.reduceat(data.weight[order], starts)), groups[order[starts]]
+    return (
+        replace(data._take(order[starts]), weight=np.add.reduceat(data.weight[order], starts)),
+        groups[order[starts]],
+        key[order[starts]],
+    )

@@ -1,5 +1,6 @@
 """A raw table as a float matrix: numbers as they are, levels as their codes, and NaN for what is missing."""
 
+import datetime
 import re
 from numbers import Number
 from typing import Any, NamedTuple
@@ -17,9 +18,14 @@ from sklearn_ig.exceptions import ExtrapolationWarning, LifetimeDataError, _warn
 UNSEEN = -1.0
 """The code of a level that was not in the training data."""
 
+_YEAR, _MONTH = r"(19|20)\d\d", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    r"\s*((19|20)\d\d[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.](19|20)?\d\d)([ T]\d\d?:\d\d.*)?\s*"
+    rf"\s*({_YEAR}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|\d\d?/\d\d?/\d\d|{_YEAR}(0\d|1[0-2])[0-3]\d"
+    rf"|(\d\d?[-/ ]?)?{_MONTH}[-/ ]?(\d\d?,? )?(\d\d){{1,2}})([ T]\d\d?:\d\d.*)?\s*",
+    re.IGNORECASE,
 )
+# A number, perhaps with a decimal comma or a unit.
+_AMOUNT = re.compile(r"\s*[-+$€£]?\d[\d ]*([.,]\d+)*\s*([%°]\w?| \w{1,4})?\s*")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|pid|uid|index|serial|rownames?|unnamed)($|[\W_]))|[a-z]I[Dd]$")
 # Text with more different values than this is no short list of labels. Fewer rows cannot show a column to be IDs.
 _FEW_LEVELS, _FEW_ROWS = 20, 30
@@ -30,12 +36,13 @@ class Column(NamedTuple):
 
     levels: list[str] | None = None
     ordered: bool = False
+    is_duration: bool = False
 
 
 def read_table(estimator: Any, X: Table, columns: list[Column] | None) -> tuple[Array, list[Column]]:
     """The matrix, and how it was read. `columns` is None in `fit`, which then chooses."""
     table, reset = _as_frame(as_pandas(X)), columns is None
-    if not isinstance(table, pd.DataFrame) and not any(each.levels for each in columns or []):
+    if not isinstance(table, pd.DataFrame | pd.Series) and not any(each.levels for each in columns or []):
         matrix = read_covariates(estimator, table, reset=reset)
         return matrix, columns or [Column()] * matrix.shape[1]
     if np.ndim(table) != 2 or 0 in np.shape(table):
@@ -62,29 +69,38 @@ def _as_frame(table: Any) -> Any:
 
 
 def _choose(name: Any, values: pd.Series) -> Column:
+    if values.dtype.kind in "fiu":
+        first = values.iloc[:100].to_numpy(dtype=float, na_value=np.nan)
+        if np.fmin.reduce(first) > 19e6 and np.fmax.reduce(first) < 21e6:  # such as 20240131
+            _refuse_dates(name, [_key(value) for value in np.unique(first[~np.isnan(first)])])
     if values.dtype.kind in "fiubm":
-        return Column()
+        return Column(is_duration=values.dtype.kind == "m")
     seen = pd.Series(_factorised(name, values)[1], dtype=object)
-    keys = [_key(value) for value in seen]
-    if holds_dates(seen[:1]) or (
-        len(keys) > 2 and all(_DATE.fullmatch(key) for key in keys[:200]) and not _are_numbers(seen)
-    ):
-        raise LifetimeDataError(
-            f"The column {name!r} of X holds dates. The newest units have had least time to fail, so a model would "
-            "learn from a date how long each was watched. Drop it; or, if you mean to use it, convert it to a number, "
-            "such as the month of the year or `(date - start).dt.days`."
-        )
+    if len(seen) and all(isinstance(value, datetime.timedelta) for value in seen):
+        return Column(is_duration=True)
+    _refuse_dates(name, keys := [_key(value) for value in seen], holds_dates(seen[:1]))
     if isinstance(values.dtype, pd.CategoricalDtype):
         ordered = bool(values.dtype.ordered)
         return Column([_key(level) for level in values.dtype.categories] if ordered else sorted(set(keys)), ordered)
     if all(isinstance(value, Number) for value in seen):
         return Column()
-    if len(seen) > _FEW_LEVELS:
-        # Whole numbers that were stored as text are codes, such as part numbers. Fractions are measurements.
+    if len(keys) > _FEW_LEVELS and np.mean([bool(_AMOUNT.fullmatch(key)) for key in keys[:1000]]) > 0.9:
+        # Whole numbers that were all stored as text are codes, such as part numbers. Anything else is a measurement.
         numbers = pd.to_numeric(seen, errors="coerce").astype(float)
-        if numbers.notna().mean() > 0.9 and (numbers.dropna() % 1 != 0).any():
+        if (numbers % 1 != 0).any():
             return Column()
     return Column(sorted(set(keys)))
+
+
+def _refuse_dates(name: Any, keys: list[str], is_typed: bool = False) -> None:
+    """A blank or an "unknown" may stand among them."""
+    n_dates = sum(bool(_DATE.fullmatch(key)) and not re.fullmatch(r"\d+\.\d+", key) for key in keys[:200])
+    if is_typed or n_dates > max(0.8 * len(keys[:200]), 2):
+        raise LifetimeDataError(
+            f"The column {name!r} of X holds dates. The newest units have had least time to fail, so a model would "
+            "learn from a date how long each was watched. Drop it; or, if you mean to use it, convert it to a number, "
+            "such as the month of the year or `(date - start).dt.days`."
+        )
 
 
 def _factorised(name: Any, values: pd.Series) -> tuple[Array, list[Any]]:
@@ -97,10 +113,6 @@ def _factorised(name: Any, values: pd.Series) -> tuple[Array, list[Any]]:
     return codes, list(seen)
 
 
-def _are_numbers(values: pd.Series) -> bool:
-    return bool(pd.to_numeric(values, errors="coerce").notna().all())
-
-
 def _key(value: Any) -> str:
     """A level is the same whether it comes as 3, 3.0 or "3"."""
     return (
@@ -110,12 +122,12 @@ def _key(value: Any) -> str:
 
 def _read(name: Any, values: pd.Series, column: Column) -> Array:
     if column.levels is None:
-        return _read_numbers(name, values)
+        return _read_numbers(name, values, column.is_duration)
     codes, seen = _factorised(name, values)
     code_of, unseen = {key: code for code, key in enumerate(column.levels)}, np.nan if column.ordered else UNSEEN
     found = np.array([*(code_of.get(_key(level), unseen) for level in seen), np.nan], dtype=float)[codes]
     is_new = (codes >= 0) & ~(found >= 0)
-    if len(column.levels) <= _FEW_LEVELS and is_new.sum() > max(len(values) / 2, 10):
+    if is_new.sum() > max(len(values) * (0.5 if len(column.levels) <= _FEW_LEVELS else 0.99), 10):
         _warn(
             f"In the column {name!r}, {is_new.sum():,} of {len(values):,} rows have a level that `fit` never saw, such "
             f"as {plain(values.iloc[is_new.argmax()])!r}, and are taken as average. It saw {column.levels[:5]}.",
@@ -124,17 +136,23 @@ def _read(name: Any, values: pd.Series, column: Column) -> Array:
     return found
 
 
-def _read_numbers(name: Any, values: pd.Series) -> Array:
-    if values.dtype.kind == "m":
-        values = values / pd.Timedelta(days=1)
-    if values.dtype.kind == "M" and values.notna().any():
-        raise LifetimeDataError(f"The column {name!r} of X held numbers in `fit`, and now holds dates.")
+def _read_numbers(name: Any, values: pd.Series, is_duration: bool) -> Array:
+    if is_duration or values.dtype.kind in "mM":
+        if values.isna().all():
+            return np.full(len(values), np.nan)
+        if not (is_duration and isinstance(values.dropna().iloc[0], datetime.timedelta)):
+            held = "timedeltas" if is_duration else "numbers"
+            raise LifetimeDataError(
+                f"The column {name!r} of X held {held} in `fit`, and now does not. Convert it back."
+            )
+        values = pd.to_timedelta(values) / pd.Timedelta(days=1)
     numbers = values if values.dtype.kind in "fiub" else pd.to_numeric(values.astype(object), errors="coerce")
     found = numbers.to_numpy(dtype=float, na_value=np.nan)
     if not np.isfinite(found).all() and (bad := ~np.isfinite(found) & values.notna().to_numpy()).any():
         raise LifetimeDataError(
             f"The column {name!r} of X holds numbers, but also {plain(values.iloc[bad.argmax()])!r} (in {bad.sum():,} "
-            f"of its rows; first: row {plain(values.index[bad.argmax()])!r}). Put NaN where a value is missing."
+            f"of its rows; first: row {plain(values.index[bad.argmax()])!r}). Write plain numbers, and NaN where one "
+            "is missing. If they are labels, say so with `.astype('category')`."
         )
     return found
 
@@ -143,8 +161,9 @@ def _warn_of_ids(table: pd.DataFrame, matrix: Array, columns: list[Column]) -> N
     """Tables are often sorted by outcome or by date, so a row's number can give its life away."""
     found, n_rows = [], len(table)
     for name, values, column in zip(table.columns, matrix.T, columns, strict=True) if n_rows >= _FEW_ROWS else ():
+        values = values[~np.isnan(values)]
         is_whole = not (values[:_FEW_ROWS] % 1).any() and len(set(values[:_FEW_ROWS].tolist())) > 0.9 * _FEW_ROWS
-        if is_whole and len(np.unique(values)) >= 0.98 * n_rows and not (values % 1).any():
+        if is_whole and len(np.unique(values)) >= 0.95 * n_rows and not (values % 1).any():
             # A fold holds only some of the row numbers.
             is_count = np.ptp(values) < 2.5 * n_rows or abs(np.sign(np.diff(values)).mean()) == 1
             found += [name] * bool(column.levels or is_count or _ID_NAME.search(str(name)))

@@ -27,7 +27,7 @@ from sklearn_ig.estimators.boost.linear import Metric, gradient_and_curvature
 # λ on each axis, in failures: a leaf needs that many before it moves half as far as its rows ask.
 _PENALTIES = np.array([10.0, 50.0])
 _LARGEST_LEAF = 0.5
-_PATIENCE, _FEWEST_ROUNDS = 10, 14
+_PATIENCE = 10
 # For each held-out unit. Rows that never fail would otherwise go on gaining, by ever less.
 _LEAST_GAIN = 5e-5
 # The folds' average can go on for longer than one of them alone.
@@ -43,6 +43,8 @@ class Growth(NamedTuple):
     depth: int
     n_cuts: int
     """Tried in each round."""
+    fewest: int = 0
+    """Rounds that are kept, whatever the held-out rows say."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class Booster:
             value, window, slopes = self._evaluate(len(rounds))
             if value > best_value + self.least_gain:
                 best, best_value, held_out = len(rounds), value, self._held_out_scores()
-            kept = max(round(best * (_OVERRUN if self.n_folds > 1 else 1)), _FEWEST_ROUNDS)
+            kept = max(round(best * (_OVERRUN if self.n_folds > 1 else 1)), growth.fewest)
             is_done = len(rounds) >= max(best + _PATIENCE, kept) or not n_cuts.size
             progress.say(f"round {len(rounds)}: the best so far is {best}", always=is_done)
             if is_done or len(rounds) == growth.max_iter:
@@ -113,7 +115,7 @@ class Booster:
         shapes = [(0, growth.depth), (0, growth.depth), (0, 2, 2**growth.depth), (0, growth.depth)]
         parts = (
             map(np.concatenate, zip(*rounds[:kept], strict=True))
-            if rounds
+            if rounds[:kept]
             else (np.zeros(each, int) for each in shapes)
         )
         variable, cut, leaves, gains = parts

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sksurv.datasets import load_whas500
 from sksurv.metrics import as_concordance_index_ipcw_scorer
 
-from sklearn_ig import FailureRisk, IGBoost, WeibullMLE, make_lifetimes
+from sklearn_ig import FailureRisk, IGBoost, PerGroup, WeibullMLE, make_lifetimes
 from sklearn_ig.estimators.boost import estimator, rows
 from sklearn_ig.exceptions import ExtrapolationWarning, LifetimeDataError
 from sklearn_ig.inference import empirical_survival
@@ -81,12 +81,17 @@ def test_one_model_serves_for_many_rows(monkeypatch):
     assert error(IGBoost().fit(table, stopped(life))) < 0.07
 
 
-def test_noise_scores_like_kaplan_meier():
-    rng, times = np.random.default_rng(0), np.linspace(0.3, 1.2, 10)
+def brier_on_noise(seed):
+    """Over that of Kaplan–Meier."""
+    rng, times = np.random.default_rng(seed), np.linspace(0.3, 1.2, 10)
     noise, y = rng.normal(size=(4000, 15)), stopped(rng.weibull(1.5, 4000))
     survival = IGBoost().fit(noise[:500], y[:500]).predict_survival(noise[500:], times)
     plain = np.tile(empirical_survival(y[:500], times), (3500, 1))
-    assert integrated_brier_score(y[500:], survival, times) < 1.01 * integrated_brier_score(y[500:], plain, times)
+    return integrated_brier_score(y[500:], survival, times) / integrated_brier_score(y[500:], plain, times)
+
+
+def test_noise_scores_like_kaplan_meier():
+    assert np.mean([brier_on_noise(seed) for seed in range(8)]) < 1.01
 
 
 def test_groups_keep_copies_of_a_unit_from_flattering_the_trees():
@@ -125,7 +130,15 @@ def test_a_table_is_read_by_its_values_and_not_by_its_types():
 
 
 @pytest.mark.parametrize(
-    "form", [lambda d: d, lambda d: d.date, lambda d: d.strftime("%d/%m/%Y"), lambda d: d.to_period()]
+    "form",
+    [
+        lambda d: d,
+        lambda d: d.date,
+        lambda d: d.strftime("%d/%m/%Y"),
+        lambda d: d.to_period(),
+        lambda d: d.strftime("%b %d, %Y"),
+        lambda d: d.strftime("%Y%m%d").astype(int),
+    ],
 )
 def test_dates_are_refused(form):
     with pytest.raises(LifetimeDataError, match="'built' of X holds dates"):
@@ -140,7 +153,7 @@ def test_ids_get_a_warning(ids):
 
 def test_the_hazard_stays_level_beyond_the_data():
     law = MODEL.predict_distribution(X[:4])
-    assert_allclose(law.hazard(np.array([[3.0], [900]])), [law.hazard(1.5)] * 2, rtol=1e-12)
+    assert_allclose(law.hazard(np.array([[3.0], [900]])), [law.hazard(1.5001)] * 2, rtol=1e-12)
     assert_allclose(law.cdf(law.ppf(0.999)), 0.999)
     one = MODEL.predict_distribution(X.assign(load=0.0)[:1])
     area = sum(integrate.quad(lambda t: one.sf(t)[0], *ends)[0] for ends in [(0, 1.5), (1.5, np.inf)])
@@ -167,3 +180,35 @@ def test_a_risk_has_the_sign_that_scikit_survival_expects():
     scorer = as_concordance_index_ipcw_scorer(FailureRisk(IGBoost(), horizon=365), tau=1000)
     search = GridSearchCV(scorer, {"estimator__estimator__max_depth": [2, 4]}, cv=2, error_score="raise").fit(table, y)
     assert search.best_score_ > 0.7
+
+
+@pytest.mark.parametrize("n_lots", [3, 60])
+def test_the_survivors_of_a_level_are_shared_among_the_folds(n_lots):
+    rng = np.random.default_rng(0)
+    lots, life = pd.DataFrame({"lot": rng.integers(n_lots, size=6000).astype(str)}), rng.weibull(2, 6000)
+    model = IGBoost().fit(lots, make_lifetimes(life.clip(max=0.5), life < 0.5))
+    assert model.predict_survival(lots, 0.5).mean() == pytest.approx(np.mean(life > 0.5), abs=0.01)
+
+
+def test_groups_protect_the_linear_stage():
+    rng, machine = np.random.default_rng(0), np.repeat(np.arange(50), 20)
+    life = rng.weibull(3, 1000) * np.exp(rng.normal(0, 0.5, 50)[machine])
+    model = IGBoost().fit(rng.random((50, 10))[machine], life, groups=machine)
+    new_life, times = rng.weibull(3, 3000) * np.exp(rng.normal(0, 0.5, 3000)), np.linspace(0.4, 1.5, 8)
+    plain = integrated_brier_score(new_life, np.tile(empirical_survival(life, times), (3000, 1)), times)
+    assert integrated_brier_score(new_life, model.predict_survival(rng.random((3000, 10)), times), times) < 1.05 * plain
+
+
+@pytest.mark.parametrize(
+    "cells", [["?", *map(str, range(20, 2000, 20))], [f"{n},5" for n in range(100)], [f"{n}%" for n in range(100)]]
+)
+def test_measurements_that_came_as_text_are_no_labels(cells):
+    with pytest.raises(LifetimeDataError, match="holds numbers, but also"):
+        IGBoost().fit(X[:100].assign(km=cells), Y[:100])
+
+
+def test_a_risk_is_never_turned_back_into_a_life_or_carried_past_the_data():
+    with pytest.raises(ValueError, match="put FailureRisk outermost"):
+        PerGroup(FailureRisk(WeibullMLE(), 1), "site").fit(X[["site"]], Y).predict(X[["site"]])
+    with pytest.warns(ExtrapolationWarning, match="training data end at 1.5"):
+        FailureRisk(FrozenEstimator(MODEL), 5).predict(X)

@@ -42,6 +42,7 @@ def test_cox_with_ties_late_entry_and_weights(weighted):
 
 
 @pytest.mark.parametrize("trend", ["increasing", "decreasing", "bathtub", "unimodal"])
+@expects("misfit")
 def test_the_steps_are_fitted_given_the_coefficients(trend):
     X, life = three_levels(np.random.default_rng(0), 60)
     model, joint = partial(trend=trend).fit(X, life), IsotonicHazard(trend=trend).fit(X, life)
@@ -60,6 +61,7 @@ def test_the_joint_fit_overstates_small_samples():
     assert joint > 2.5
 
 
+@expects("misfit")
 def test_warnings_of_biased_coefficients():
     X, life = three_levels(np.random.default_rng(0), 50)
     with pytest.warns(CoverageWarning, match="only 49 failures.*coefficients='partial'"):

@@ -7,6 +7,7 @@ from scipy import stats
 
 from sklearn_ig import IGMLE, LognormalMLE, Profiled, WeibullMLE, WienerEMCensored, make_lifetimes
 from sklearn_ig.exceptions import InfiniteMeanWarning, LifetimeDataError, NoMaximumError
+from tests.expected import expects
 from tests.support import TIMES, columns, field_study, numeric_jacobian, row_logs
 
 SIX = make_lifetimes(TIMES, cutoff=[6, 10, 12, 20, 25, 40])
@@ -24,6 +25,7 @@ def test_six_failures():
 
 
 @pytest.mark.parametrize("kind", LAWS)
+@expects("rival")
 def test_with_every_other_kind_of_row(kind):
     X, y = field_study(100)
     cutoff = np.where(np.arange(len(y)) % 3 > 0, y["upper"] * 1.2 + 6, np.inf)
