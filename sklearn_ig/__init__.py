@@ -11,12 +11,14 @@ from sklearn_ig import (
     planning,
     plotting,
 )
+from sklearn_ig._data.histories import make_histories
 from sklearn_ig._data.targets.charts.lifetimes import make_warranty_lifetimes
 from sklearn_ig._data.targets.lifetimes import make_lifetimes
 from sklearn_ig._data.targets.paths import make_paths
 from sklearn_ig._old_names import answer_to_old_names
 from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.failure_risk import FailureRisk
+from sklearn_ig._wrappers.landmarks.estimator import Landmarked
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.profiled import Profiled
 from sklearn_ig.estimators.bayes.estimator import MLIIBayesIG, MLIIBayesLognormal
@@ -43,6 +45,7 @@ __all__ = [
     "IGProcess",
     "IGSpline",
     "IsotonicHazard",
+    "Landmarked",
     "LifetimePipeline",
     "LognormalMLE",
     "MLIIBayesIG",
@@ -57,6 +60,7 @@ __all__ = [
     "distributions",
     "exceptions",
     "inference",
+    "make_histories",
     "make_lifetimes",
     "make_paths",
     "make_pipeline",

@@ -44,6 +44,10 @@ class Questions(ABC):
     """What its fit found."""
     _division: Division | None = None
     """None unless it is a wrapper."""
+    _predicts_risk = False
+    """Whether its `predict` is not the median life."""
+    _sees_the_end = False
+    """Whether its X holds histories, whose last readings give away the lifetimes in y."""
 
     @abstractmethod
     def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:

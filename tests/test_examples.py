@@ -24,6 +24,7 @@ SCRIPTS = {
     "bayes_sensitivity": ([], "bayes.png"),
     "forecast_study": (["--runs", "1", "--jobs", "1", "--resamples", "19"], "Forecasts"),
     "misfit_study": (SMALL, "true models that warn"),
+    "fleets_study": (["--folds", "2"], "from age alone"),
     "spline_study": (["--runs", "1", "--jobs", "1"], "bounds that held"),
     "standard_laws": (["--sets", "1"], "Number of data sets"),
     "bayes_coverage": (["--runs", "1", "--jobs", "1"], "accelerated"),
@@ -41,7 +42,7 @@ SCRIPTS = {
 }
 
 
-# The engines' example needs NASA's files. The path models' own tests run it on made-up ones.
+# The engines' example needs NASA's files. A test below runs it on made-up ones.
 @pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"common", "cmapss_engines"}))
 @expects("late hazard", "misfit")
 def test_script_runs(name, monkeypatch, tmp_path, capsys):
@@ -120,3 +121,20 @@ def test_corrected_bounds_hold_from_five_failures():
     assert_allclose(100 * held.mean(axis=0)[:8], 95, atol=3 * np.sqrt(5 * 95 / 250))
     assert held[:, 8].mean() < held[:, 0].mean() - 0.03  # without the correction
     assert_array_equal(coverage_study.coverage("5 units, 0% censored", 2.0, 15, search=True), held[:15])
+
+
+def test_the_engine_example_on_made_up_files(tmp_path, monkeypatch, capsys):
+    rng = np.random.default_rng(0)
+    for part in ("train", "test"):
+        lives, tables = rng.integers(60, 100, 25), []
+        for unit, life in enumerate(lives, 1):
+            cycles = np.arange(1, life + 1 - 20 * (part == "test"))
+            sensors = ((cycles / life) ** 3)[:, None] + rng.normal(0, 0.05, (len(cycles), 21)) + rng.normal(0, 0.05)
+            tables.append(np.column_stack([np.full(len(cycles), unit), cycles, rng.random((len(cycles), 3)), sensors]))
+        np.savetxt(tmp_path / f"{part}_FD001.txt", np.vstack(tables), fmt="%g")
+    np.savetxt(tmp_path / "RUL_FD001.txt.gz", np.full(25, 20), fmt="%d")
+    monkeypatch.setattr(sys, "argv", ["cmapss_engines", str(tmp_path), "--output", str(tmp_path)])
+    runpy.run_path(str(EXAMPLES / "cmapss_engines.py"), run_name="__main__")
+    # Age alone would be out by about 12 cycles, the standard deviation of the lives.
+    assert float(capsys.readouterr().out.split("The test engines")[1].splitlines()[2].split()[0]) < 6
+    assert (tmp_path / "cmapss_engines.png").exists()

@@ -33,7 +33,12 @@ ADDED_IN_0_2 = {
     ".planning": "acceleration_factor forecast_failures optimal_burn_in optimal_replacement plan_demonstration",
     ".plotting": "DegradationDisplay ProbabilityPaperDisplay",
 }
-ADDED_IN_0_3 = {"": "IGSpline IGBoost FailureRisk", ".inference": "recommend"}
+ADDED_IN_0_3 = {
+    "": "IGSpline IGBoost FailureRisk Landmarked make_histories",
+    ".datasets": "make_sensor_log",
+    ".plotting": "RemainingLifeDisplay",
+    ".inference": "recommend",
+}
 PACKAGE = Path(sklearn_ig.__file__).parent
 
 

@@ -12,11 +12,13 @@ from sklearn_ig._data.kinds import EVERY_KIND
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._pickling import VersionedState
 from sklearn_ig._questions import Division
+from sklearn_ig._typing import Table
 from sklearn_ig._uncertainty import Uncertainty
 from sklearn_ig._wrappers.forwarding import Forwarding, if_inner_has
 from sklearn_ig._wrappers.route import Names, Route, unwrap
 from sklearn_ig._wrappers.uncertainty import uncertainty_of
-from sklearn_ig.base import LifetimePredictionMixin, _lifetime_tags
+from sklearn_ig._wrappers.walk import walk
+from sklearn_ig.base import LifetimePredictionMixin, Prediction, _lifetime_tags
 
 
 class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -24,6 +26,14 @@ class MetaLifetimeEstimator(VersionedState, LifetimePredictionMixin, MetaEstimat
 
     estimator: Any
     _row_kinds = EVERY_KIND
+
+    def predict(self, X: Table | None = None) -> Prediction:
+        """The median lifetime of each row: a time, never a risk score."""
+        if any(stop.model._predicts_risk for stop in walk(self.estimator)):
+            raise ValueError(
+                f"{type(self).__name__} predicts a life, whatever is inside it. For a risk, put FailureRisk outermost."
+            )
+        return super().predict(X)
 
     def __sklearn_tags__(self) -> Any:
         tags = _lifetime_tags(super().__sklearn_tags__())

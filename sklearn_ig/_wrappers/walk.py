@@ -118,3 +118,17 @@ def repeat_fit_warnings(model: Any, *tables: Table | None, only: type[Warning] =
     for category, text in first.items():
         if issubclass(category, only):
             _warn(f"This answer rests on a fit that gave a warning. {text}", category)
+
+
+def sees_the_end(model: Any) -> bool:
+    return any(stop.model._sees_the_end for stop in ends(model))
+
+
+def refuse_histories(model: Any, who: str) -> None:
+    """For a tool that holds predictions from whole rows of X against y."""
+    if sees_the_end(model):
+        raise ValueError(
+            f"{who} cannot judge Landmarked: a history that ends at failure gives the answer away. Use the model's own "
+            "`score`, which cuts each unit at fixed ages; or call `predict_remaining_life(X, age=...)` for the units "
+            "that worked at that age."
+        )

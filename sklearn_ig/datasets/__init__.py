@@ -11,6 +11,7 @@ from sklearn_ig.datasets._loaders import (
     load_repair_times,
 )
 from sklearn_ig.datasets._paths import make_wear_paths
+from sklearn_ig.datasets._sensors import make_sensor_log
 from sklearn_ig.datasets._simulation import make_degradation
 
 __all__ = [
@@ -23,5 +24,6 @@ __all__ = [
     "load_pressure_vessels",
     "load_repair_times",
     "make_degradation",
+    "make_sensor_log",
     "make_wear_paths",
 ]

@@ -63,4 +63,9 @@ def choose(standings: list[Standing], gaps: Array) -> int:
     close = [n for n in sound if np.isfinite(gaps[n, 0]) and -gaps[n, 0] <= _CLOSE_HELD_OUT * gaps[n, 1] + 1e-9]
     # Only a rival that is also ahead held out can rule one out by AIC, which flatters a mixture with a spike.
     close = [n for n in close if not any(standings[n].aic > standings[m].aic + _CLOSE_IN_AIC for m in close if m < n)]
-    return min(close or sound[:1] or [0], key=lambda n: (standings[n].size, round(np.nan_to_num(standings[n].aic), 6)))
+    # Where all have troubles, a step function can lead held out by fitting ties, and still be the worst guide.
+    fallback = [n for n, own in enumerate(standings) if own.converged and np.isfinite(own.aic)]
+    return min(
+        close or sound[:1] or fallback[:1] or [0],
+        key=lambda n: (standings[n].size, round(np.nan_to_num(standings[n].aic), 6)),
+    )

@@ -27,7 +27,7 @@ from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows, take_target
 from sklearn_ig._wrappers.tasks import run_tasks
 from sklearn_ig._wrappers.units import as_counts
-from sklearn_ig._wrappers.walk import fit_warnings
+from sklearn_ig._wrappers.walk import fit_warnings, sees_the_end
 from sklearn_ig.exceptions import (
     MisfitWarning,
     PartialFitWarning,
@@ -139,7 +139,9 @@ def recommend(
     parameters is chosen, and then the one with the best AIC. :func:`compare` shows the figures.
 
     Distributions that the data cannot tell apart may still differ widely beyond them. If the physics
-    of the failure suggests one, prefer that.
+    of the failure suggests one, prefer that. A bound from the chosen one does not allow for the
+    choice: from 30 Weibull units, a 95% lower bound on B1 then held in 71% of trials. To sign for an
+    early life, take the lowest bound of those that fit, or use :class:`~sklearn_ig.IGSpline`.
 
     Parameters
     ----------
@@ -304,8 +306,8 @@ def _assess(
                 fitted, rows = fit(refit, fold.train, fold.train_weight), take_rows(X, fold.test)
                 held_out = replace(data._take(fold.test), weight=fold.test_weight)
                 scores.append(score_rows(unwrap(fitted), rows, held_out))
-                # A cutoff hides the long lives, which would bias the pairs.
-                if data.cutoff is None and held_out.n_events:
+                # A cutoff hides the long lives, and a history gives the life away. Either would bias the pairs.
+                if data.cutoff is None and held_out.n_events and not sees_the_end(fitted):
                     pairs += count_pairs(held_out, order_of_lives(predict_distribution(fitted, rows), len(held_out)))
     except ValueError as error:
         return [where + str(error)]

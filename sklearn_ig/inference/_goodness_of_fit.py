@@ -22,7 +22,7 @@ from sklearn_ig._wrappers.rows import take_rows, take_target, target_like
 from sklearn_ig._wrappers.stack import stack_laws
 from sklearn_ig._wrappers.tasks import run_tasks, seed_batches
 from sklearn_ig._wrappers.units import not_whole
-from sklearn_ig._wrappers.walk import ends, walk
+from sklearn_ig._wrappers.walk import ends, refuse_histories, walk
 from sklearn_ig.base import BaseLifetimeEstimator
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import (
@@ -102,6 +102,7 @@ def goodness_of_fit(
     True
     """
     check_integer(n_resamples, "n_resamples")
+    refuse_histories(estimator, "goodness_of_fit")
     if (X is None or y is None) and getattr(estimator, "n_features_in_", 0) > 0:
         raise ValueError("This model was fitted with covariates, so it needs both: `goodness_of_fit(model, X, y)`.")
     target = as_checked(X if y is None else y)

@@ -17,6 +17,7 @@ from sklearn_ig._numerics.arrays import as_numbers, as_parameter
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._uncertainty import on_grid
 from sklearn_ig._wrappers.route import Route, unwrap
+from sklearn_ig._wrappers.walk import refuse_histories
 from sklearn_ig.exceptions import LifetimeDataError
 from sklearn_ig.metrics import _weighted
 
@@ -89,6 +90,7 @@ class _Scorer(ABC):
         X, data = read_outcomes(X, y, sample_weight, kinds=self._row_kinds, who=self._name)
         if (route := _route_to_scikit_survival(estimator)) is not None:
             return self._measure(_FromSteps(route, X), data)
+        refuse_histories(estimator, self._name)
         return self._measure(_FromLaw(estimator, X, len(data)), data)
 
     @abstractmethod

@@ -20,7 +20,10 @@ def distinct_rows(X: Table | None, *columns: Array) -> tuple[Array, Array]:
         keys += [column for _, column in pd.DataFrame(X if isinstance(X, pd.DataFrame) else np.asarray(X)).items()]
     number = np.zeros(len(keys[0]), dtype=np.int64)
     for key in keys:
-        codes, values = pd.factorize(key, use_na_sentinel=False)
+        try:
+            codes, values = pd.factorize(key, use_na_sentinel=False)
+        except TypeError:  # cells that hold arrays, as histories do
+            return np.arange(len(number)), np.arange(len(number))
         number = pd.factorize(number * len(values) + codes)[0]
     # Sets are numbered as they appear.
     return np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1)), number

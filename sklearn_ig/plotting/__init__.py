@@ -4,6 +4,7 @@ from sklearn_ig.plotting._checks import CalibrationDisplay, ProbabilityPlotDispl
 from sklearn_ig.plotting._curves import HazardDisplay, SurvivalDisplay
 from sklearn_ig.plotting._degradation import DegradationDisplay
 from sklearn_ig.plotting._paper import ProbabilityPaperDisplay
+from sklearn_ig.plotting._remaining import RemainingLifeDisplay
 
 __all__ = [
     "CalibrationDisplay",
@@ -11,5 +12,6 @@ __all__ = [
     "HazardDisplay",
     "ProbabilityPaperDisplay",
     "ProbabilityPlotDisplay",
+    "RemainingLifeDisplay",
     "SurvivalDisplay",
 ]

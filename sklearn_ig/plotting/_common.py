@@ -16,7 +16,7 @@ from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._uncertainty import levels_of, on_grid
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.uncertainty import uncertainty_of
-from sklearn_ig._wrappers.walk import fit_warnings
+from sklearn_ig._wrappers.walk import fit_warnings, refuse_histories
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import CoverageWarning, LifetimeDataError, _collect_warnings, _warn_again
 from sklearn_ig.pipeline import predict_distribution
@@ -48,6 +48,7 @@ class Display:
         """X, the lifetimes if there are any, and the law. Without covariates, a lone argument is y."""
         has_covariates, data = unwrap(estimator).reach()[0]._has_covariates(), None
         if y is not None or not (has_covariates or X is None):
+            refuse_histories(estimator, cls.__name__)
             data = read_outcomes(X, y, sample_weight, kinds=cls._row_kinds, who=cls.__name__)[1]
             if not data._informs().any():
                 raise LifetimeDataError("There is nothing to plot: no row has a weight and time under observation.")

@@ -17,7 +17,7 @@ ESTIMATORS += [ig.FailureRisk(ig.WeibullMLE(), 1.0)]
 @pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.InfiniteMeanWarning")
 @pytest.mark.filterwarnings("ignore::sklearn_ig.exceptions.PartialFitWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
-@expects("heavy ties", "joint fit", "misfit", "no readings", "unseen rows")
+@expects("heavy ties", "joint fit", "misfit", "no readings", "rival", "unseen rows")
 def test_check_estimator(estimator):
     expected = {}
     if getattr(estimator, "regression", None) == "threshold":

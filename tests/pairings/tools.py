@@ -117,6 +117,7 @@ TOOLS = {
     "ProbabilityPlotDisplay": display(plotting.ProbabilityPlotDisplay),
     "CalibrationDisplay": display(plotting.CalibrationDisplay),
     "DegradationDisplay": display(plotting.DegradationDisplay),
+    "RemainingLifeDisplay": display(plotting.RemainingLifeDisplay),
     "concordance_scorer": scored(metrics.concordance_scorer),
     "make_auc_scorer": scored(metrics.make_auc_scorer()),
     "make_brier_scorer": scored(metrics.make_brier_scorer()),

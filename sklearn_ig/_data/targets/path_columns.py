@@ -11,12 +11,13 @@ from sklearn_ig._typing import Array
 from sklearn_ig.exceptions import LifetimeDataError
 
 PATH_COLUMNS = ("reading_times", "readings")
+_BUILD = "Build y from the long log with `make_paths`."
 
 
 def read_path_columns(time_cells: Array, value_cells: Array, labels: Labels) -> Readings:
     """Readings from columns with an array or a list in each cell. A blank cell holds none."""
-    times, counts = _flatten(time_cells, "reading_times", labels)
-    values, value_counts = _flatten(value_cells, "readings", labels)
+    times, counts = flatten(time_cells, "reading_times", labels, _BUILD)
+    values, value_counts = flatten(value_cells, "readings", labels, _BUILD)
     problem = "reading_times and readings differ in length"
     refuse_units(counts != value_counts, labels, problem, "Build y with `make_paths`.")
     rows = np.repeat(np.arange(len(counts)), counts)
@@ -47,9 +48,10 @@ def check_against_lifetimes(readings: Readings, data: Lifetimes) -> None:
     refuse_units(data.survived & (last > data.time), data.labels, "A reading is past the survivor's time", remedy, last)
 
 
-def _flatten(cells: Array, name: str, labels: Labels) -> tuple[Array, Array]:
+def flatten(cells: Array, name: str, labels: Labels, build: str) -> tuple[Array, Array]:
+    """The arrays in some cells end to end, and their lengths. `build` says how such a table is made."""
     pieces = [cell if type(cell) is np.ndarray else _as_piece(cell) for cell in cells]
-    remedy = "Each row must hold all of one unit's values. Build y from the long log with `make_paths`."
+    remedy = f"Each row must hold all of one unit's values. {build}"
     refuse_units(np.array([piece.ndim != 1 for piece in pieces]), labels, f"{name} is not a 1-D array", remedy)
     counts = np.fromiter(map(len, pieces), dtype=np.int64, count=len(pieces))
     try:
@@ -58,7 +60,7 @@ def _flatten(cells: Array, name: str, labels: Labels) -> tuple[Array, Array]:
             return flat.astype(np.float64, copy=False), counts
     except (TypeError, ValueError):
         pass
-    raise LifetimeDataError(f"{name} must hold plain numbers. Build y with `make_paths`, which converts timedeltas.")
+    raise LifetimeDataError(f"{name} must hold plain numbers. {build} That converts timedeltas.")
 
 
 def _as_piece(cell: Any) -> Array:

@@ -59,19 +59,9 @@ def make_paths(
     >>> list(y.index), y.loc["a", "readings"]
     (['a', 'b'], array([0.4, 1.1]))
     """
-    given = {"unit": unit, "time": time, "reading": reading}
-    log_rows = shared_index(given)
-    columns = {name: as_column(values, name) for name, values in given.items()}
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
-        raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each reading.")
-    if len(columns["unit"]) == 0 and lifetimes is None:
-        raise LifetimeDataError("There are no readings (0 samples). Check the filter that selected the rows.")
-    rows, units = _number_units(given["unit"], columns["unit"], log_rows)
-    read_by = _UnitOfEachReading(units, rows)
-    times = read_ages(columns["time"], "time", read_by, time_unit)
-    check_time_unit(time_unit, [columns["time"]])
-    values = read_numbers(columns["reading"], "reading", read_by)
+    rows, units, times, (values,) = read_log(
+        unit, time, {"reading": reading}, time_unit, may_be_empty=lifetimes is not None
+    )
     check_readings(rows, times, values, units)
     outcomes: dict[str, np.ndarray] = {}
     if lifetimes is not None:
@@ -88,6 +78,30 @@ def make_paths(
         rows,
         None if lifetimes is None else lifetimes.index,
     )
+
+
+def read_log(
+    unit: ArrayLike,
+    time: ArrayLike,
+    readings: dict[str, ArrayLike],
+    time_unit: str | None,
+    *,
+    may_be_empty: bool = False,
+) -> tuple[np.ndarray, pd.Index, np.ndarray, list[np.ndarray]]:
+    """Each reading's position among the sorted units; those units; the ages; and each column of `readings`."""
+    given = {"unit": unit, "time": time, **readings}
+    log_rows = shared_index(given)
+    columns = {name: as_column(values, name) for name, values in given.items()}
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each reading.")
+    if len(columns["unit"]) == 0 and not may_be_empty:
+        raise LifetimeDataError("There are no readings (0 samples). Check the filter that selected the rows.")
+    rows, units = _number_units(given["unit"], columns["unit"], log_rows)
+    read_by = _UnitOfEachReading(units, rows)
+    times = read_ages(columns["time"], "time", read_by, time_unit)
+    check_time_unit(time_unit, [columns["time"]])
+    return rows, units, times, [read_numbers(columns[name], name, read_by) for name in readings]
 
 
 class _UnitOfEachReading:

@@ -2,9 +2,7 @@
 
 import io
 import pickle
-import sys
 
-import cmapss_engines
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,22 +113,3 @@ def test_simulated_lives_and_readings_are_exact(process):
 
     assert stats.kstest(y["time"] ** 2, cdf).pvalue > 0.01
     assert all((path > 4).all() for path in y["readings"])
-
-
-@expects("few paths")
-def test_the_engine_example_on_made_up_files(tmp_path, monkeypatch, capsys):
-    rng = np.random.default_rng(0)
-    for part in ("train", "test"):
-        lives, tables = rng.integers(60, 100, 15), []
-        for unit, life in enumerate(lives, 1):
-            cycles = np.arange(1, life + 1 - 20 * (part == "test"))
-            sensors = ((cycles / life) ** 3)[:, None] + rng.normal(0, 0.05, (len(cycles), 24)) + rng.normal(0, 0.05)
-            tables.append(np.column_stack([np.full(len(cycles), unit), cycles, sensors]))
-        np.savetxt(tmp_path / f"{part}_FD001.txt", np.vstack(tables), fmt="%g")
-    np.savetxt(tmp_path / "RUL_FD001.txt.gz", np.full(15, 20), fmt="%d")
-    monkeypatch.setattr(cmapss_engines, "CHOICES", [cmapss_engines.Choice(20, "fit", "fit")])
-    monkeypatch.setattr(cmapss_engines, "CUTS", 1)
-    monkeypatch.setattr(sys, "argv", ["cmapss_engines", str(tmp_path), "--output", str(tmp_path)])
-    cmapss_engines.main()
-    assert float(capsys.readouterr().out.split("The test engines")[1].split()[5]) < 3
-    assert (tmp_path / "cmapss_engines.png").exists()

@@ -1,0 +1,1 @@
+"""Remaining life from sensor histories, by landmarks (van Houwelingen, 2007)."""
