@@ -70,6 +70,7 @@ nav:
       - Warranty returns: guides/warranty.md
       - An accelerated test: guides/accelerated-test.md
       - Wear readings: guides/wear.md
+      - Sensor logs: guides/sensors.md
       - Planning: guides/planning.md
       - Machine learning: guides/machine-learning.md
   - Topics:
@@ -91,6 +92,7 @@ nav:
       - Bayes: bayes.md
       - Worn survivors: wiener.md
       - Degradation paths: paths.md
+      - Sensor histories: landmarks.md
       - Mixed populations: mixture.md
       - No model but a trend: isotonic.md
       - Departures from the papers: departures.md
