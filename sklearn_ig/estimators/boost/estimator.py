@@ -43,6 +43,8 @@ _N_KNOTS, _SMOOTHING, _FAILURES_TO_START_BY = 5, 4.0, 100
 # A few trees nearly always help where the linear stage gains this much log-likelihood, although the held-out rows may
 # be too few to show it. On noise they only harm.
 _FEWEST_ROUNDS, _CLEAR_GAIN = 14, 25.0
+# With every weight below this, they were probably scaled to add up to 1.
+_LIGHT = 0.2
 # Terms that are held at once.
 _CELLS = 4_000_000
 # The check's z beyond which it warns. It is above the other estimators', since a search makes many fits. And the
@@ -71,7 +73,8 @@ class IGBoost(BaseLifetimeEstimator):
     linear : bool, default=True
         Whether to start with the ridge regression.
     ties : {"auto", "exact", "interval"}, default="auto"
-        ``"interval"`` takes failure ages as rounded up, to their usual gap. ``"auto"`` does so if many are tied.
+        ``"interval"`` takes failure ages as rounded up, or as found at inspections. ``"auto"`` does so if many are
+        tied.
     random_state : int, Generator or RandomState, optional
         For the folds, and the cuts that are tried. Without it, every fit to the same rows is the same.
     verbose : int, default=0
@@ -216,7 +219,14 @@ class IGBoost(BaseLifetimeEstimator):
             rows._take(slice(dealt.n_held_out)),
             1.0 if groups is None else len(np.unique(groups)) / len(rows),
         )
-        if grown.is_cut_short and self.max_iter:
+        if data.weight.max() < _LIGHT:
+            _warn(
+                f"Weights count units, and these add up to only {data.n_units:.3g} for {len(data):,} rows. On so "
+                "little evidence IGBoost shrinks every effect towards none. If they are relative, scale them to a mean "
+                "of 1.",
+                UserWarning,
+            )
+        elif grown.is_cut_short and self.max_iter:
             _warn(
                 f"The held-out score was still rising after max_iter={self.max_iter} rounds. More rounds, or a "
                 "higher learning_rate, would make the model better.",
@@ -260,7 +270,7 @@ class IGBoost(BaseLifetimeEstimator):
             alike = design_effect(terms, residuals * rows.weight[some], dealt.group[some])
         null = null.reweighted(rows.weight[some] / alike)
         group = None if dealt.group is None else dealt.group[some]
-        is_linear = self.linear and shows_an_effect(terms, residuals, rows.weight[some], group)
+        is_linear = self.linear and shows_an_effect(terms, residuals, rows.weight[some], group, alike)
         linear = fit_linear(
             null,
             start.x,

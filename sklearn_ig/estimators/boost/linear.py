@@ -21,7 +21,7 @@ from sklearn_ig._typing import Array
 from sklearn_ig.estimators._spline_problem import SplineProblem
 
 _STEPS = 10
-_SIGN_DRAWS, _LEVEL = 100, 0.05
+_SIGN_DRAWS, _LEVEL, _MANY_GROUPS = 100, 0.05, 20
 # With more terms than this, the clear ones are kept, and the rest give way to their first principal components.
 _MOST_TERMS, _MOST_CLEAR, _COMPONENTS = 300, 120, 100
 # No step moves the typical row's u or b, or a log slope, by more than this.
@@ -78,29 +78,30 @@ def fit_linear(null: SplineProblem, start: Array, terms: Array, residuals: Array
     )
 
 
-def shows_an_effect(terms: Array, residuals: Array, weight: Array, group: Array | None) -> bool:
-    """Whether the terms' scores are larger than chance, all together or in any one. On noise the tuning fits some of
-    it.
+def shows_an_effect(terms: Array, residuals: Array, weight: Array, group: Array | None, alike: float) -> bool:
+    """Whether the terms' scores are beyond chance, all together or in any one. The tuning would fit some of any noise.
 
-    Chance is the same scores with the sign of each row's residual, or each group's, drawn at random.
+    Chance is the same scores with the sign of each group's residuals drawn at random. A few groups have too few
+    patterns of signs, so then each row has its own, and the design effect `alike` allows for the groups.
     """
-    signs = np.random.default_rng(0).choice(
-        [-1.0, 1.0], (len(weight) if group is None else group.max() + 1, _SIGN_DRAWS)
-    )
-    by_chance = (
-        (residuals * np.sqrt(weight))[:, None] * signs
-        if group is None
-        else (residuals * weight)[:, None] * signs[group]
-    )
+    rng = np.random.default_rng(0)
+    if group is not None and len(np.unique(group)) >= _MANY_GROUPS:
+        by_chance = (residuals * weight)[:, None] * rng.choice([-1.0, 1.0], (group.max() + 1, _SIGN_DRAWS))[group]
+    else:
+        by_chance = (residuals * np.sqrt(weight * alike))[:, None] * rng.choice([-1.0, 1.0], (len(weight), _SIGN_DRAWS))
     squares = np.square(terms @ np.column_stack([residuals * weight, by_chance]))
     squares /= np.maximum(squares[:, 1:].mean(axis=1, keepdims=True), 1e-300)
     return any(np.mean(each[1:] >= each[0]) < _LEVEL for each in (squares.sum(axis=0), squares.max(axis=0, initial=0)))
 
 
 def design_effect(terms: Array, residuals: Array, group: Array) -> float:
-    """How many rows are worth one independent row: the variance of the terms' scores by group, over that by row."""
-    scores = terms * residuals
-    by_group = sum(np.square(np.bincount(group, each)).sum() for each in scores)
+    """How many rows are worth one independent row: the variance of the terms' scores by group, over that by row.
+
+    The scores' mean is the terms' true effect, which all groups share.
+    """
+    scores, n_groups = terms * residuals, len(np.unique(group))
+    scores = scores - scores.mean(axis=1, keepdims=True)
+    by_group = sum(np.square(np.bincount(group, each)).sum() for each in scores) * n_groups / max(n_groups - 1, 1)
     return max(by_group / max(np.square(scores).sum(), 1e-300), 1.0)
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import Counter
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -20,15 +21,18 @@ UNSEEN = -1.0
 
 _YEAR, _MONTH = r"(19|20)\d\d", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    rf"\s*({_YEAR}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|\d\d?/\d\d?/\d\d|{_YEAR}(0\d|1[0-2])[0-3]\d"
-    rf"|(\d\d?[-/ ]?)?{_MONTH}[-/ ]?(\d\d?,? )?(\d\d){{1,2}})([ T]\d\d?:\d\d.*)?\s*",
+    rf"\s*({_YEAR}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|{_YEAR}(0\d|1[0-2])[0-3]\d"
+    rf"|\d\d?/\d\d?/\d\d|[0-3]\d[-.][01]\d[-.]\d\d|{_YEAR}[- ]?(Q[1-4]|W[0-5]\d)"
+    rf"|([a-z]+, )?(\d\d?[-/ ]?)?{_MONTH}[-/ ]?(\d\d?,? )?(\d\d){{1,2}})([ T]\d\d?:\d\d.*)?\s*",
     re.IGNORECASE,
 )
 # A number, perhaps with a decimal comma or a unit.
-_AMOUNT = re.compile(r"\s*[-+$€£]?\d[\d ]*([.,]\d+)*\s*([%°]\w?| \w{1,4})?\s*")
+_AMOUNT = re.compile(r"\s*[-+$€£]?\d[\d ]*(?:[.,]\d+)*\s*([^\d\s]{0,7})\s*")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|pid|uid|index|serial|rownames?|unnamed)($|[\W_]))|[a-z]I[Dd]$")
 # Text with more different values than this is no short list of labels. Fewer rows cannot show a column to be IDs.
 _FEW_LEVELS, _FEW_ROWS = 20, 30
+# A short list with this many decimal numbers holds measurements.
+_FEW_DECIMALS = 5
 
 
 class Column(NamedTuple):
@@ -82,14 +86,18 @@ def _choose(name: Any, values: pd.Series) -> Column:
     if isinstance(values.dtype, pd.CategoricalDtype):
         ordered = bool(values.dtype.ordered)
         return Column([_key(level) for level in values.dtype.categories] if ordered else sorted(set(keys)), ordered)
-    if all(isinstance(value, Number) for value in seen):
+    if len(seen) and all(isinstance(value, Number) for value in seen):
         return Column()
-    if len(keys) > _FEW_LEVELS and np.mean([bool(_AMOUNT.fullmatch(key)) for key in keys[:1000]]) > 0.9:
-        # Whole numbers that were all stored as text are codes, such as part numbers. Anything else is a measurement.
-        numbers = pd.to_numeric(seen, errors="coerce").astype(float)
-        if (numbers % 1 != 0).any():
-            return Column()
-    return Column(sorted(set(keys)))
+    return Column() if _are_measurements(keys[:1000]) else Column(sorted(set(keys)))
+
+
+def _are_measurements(keys: list[str]) -> bool:
+    """Nearly all are amounts, in one unit. Whole numbers that were all stored as text are codes, as of parts."""
+    units = Counter(found[1] for key in keys if (found := _AMOUNT.fullmatch(key)))
+    numbers = pd.to_numeric(pd.Series(keys, dtype=object), errors="coerce").astype(float)
+    if len(keys) <= _FEW_LEVELS:
+        return bool((numbers % 1 > 0).sum() >= _FEW_DECIMALS and numbers.isna().sum() <= 1)
+    return max(units.values(), default=0) > 0.9 * len(keys) and bool((numbers % 1 != 0).any())
 
 
 def _refuse_dates(name: Any, keys: list[str], is_typed: bool = False) -> None:
@@ -127,10 +135,12 @@ def _read(name: Any, values: pd.Series, column: Column) -> Array:
     code_of, unseen = {key: code for code, key in enumerate(column.levels)}, np.nan if column.ordered else UNSEEN
     found = np.array([*(code_of.get(_key(level), unseen) for level in seen), np.nan], dtype=float)[codes]
     is_new = (codes >= 0) & ~(found >= 0)
-    if is_new.sum() > max(len(values) * (0.5 if len(column.levels) <= _FEW_LEVELS else 0.99), 10):
+    # In a long list, such as of part numbers, new levels are to be expected.
+    is_short, share = len(column.levels) <= _FEW_LEVELS, 0.9 if len(column.levels) <= 5 * _FEW_LEVELS else 0.99
+    if column.levels and is_new.sum() > (len(values) / 2 if is_short else max(len(values) * share, 10)):
         _warn(
             f"In the column {name!r}, {is_new.sum():,} of {len(values):,} rows have a level that `fit` never saw, such "
-            f"as {plain(values.iloc[is_new.argmax()])!r}, and are taken as average. It saw {column.levels[:5]}.",
+            f"as {plain(values.iloc[is_new.argmax()])!r}, and are taken as typical. It saw {column.levels[:5]}.",
             ExtrapolationWarning,
         )
     return found
@@ -162,14 +172,20 @@ def _warn_of_ids(table: pd.DataFrame, matrix: Array, columns: list[Column]) -> N
     found, n_rows = [], len(table)
     for name, values, column in zip(table.columns, matrix.T, columns, strict=True) if n_rows >= _FEW_ROWS else ():
         values = values[~np.isnan(values)]
-        is_whole = not (values[:_FEW_ROWS] % 1).any() and len(set(values[:_FEW_ROWS].tolist())) > 0.9 * _FEW_ROWS
-        if is_whole and len(np.unique(values)) >= 0.95 * n_rows and not (values % 1).any():
+        if len(values) < _FEW_ROWS or (values[:_FEW_ROWS] % 1).any():
+            continue
+        is_named = bool(_ID_NAME.search(str(name)))
+        # With such a name, a unit may have a few rows.
+        own = 0.3 if is_named else 0.95
+        if len(set(values[:_FEW_ROWS].tolist())) > 0.9 * own * _FEW_ROWS and len(np.unique(values)) >= own * len(
+            values
+        ):
             # A fold holds only some of the row numbers.
             is_count = np.ptp(values) < 2.5 * n_rows or abs(np.sign(np.diff(values)).mean()) == 1
-            found += [name] * bool(column.levels or is_count or _ID_NAME.search(str(name)))
+            found += [name] * bool((column.levels or is_count or is_named) and not (values % 1).any())
     if found:
         _warn(
-            f"The columns {found} of X look like IDs: nearly every row has a value of its own. An ID says nothing of a "
+            f"The columns {found} of X look like IDs: few rows share a value. An ID says nothing of a "
             "new unit, but can give away the training rows' outcomes. Drop them, or move them to the index.",
             UserWarning,
         )

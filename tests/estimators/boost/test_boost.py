@@ -122,9 +122,9 @@ def test_a_table_is_read_by_its_values_and_not_by_its_types():
     assert_array_equal(MODEL.predict(other[:50]), MODEL.predict(X[:50]))
     assert_array_equal(IGBoost().fit(X[::-1], Y[::-1]).predict(X[:50]), MODEL.predict(X[:50]))
     assert (IGBoost(random_state=1).fit(X, Y).predict(X[:50]) != MODEL.predict(X[:50])).all()
-    assert np.isfinite(MODEL.predict(X[:3].assign(site="moon", load=None))).all()
+    assert np.isfinite(MODEL.predict(X[:3].assign(site=["moon", "coast", None], load=None))).all()
     with pytest.warns(ExtrapolationWarning, match="level that `fit` never saw, such as 'COAST'"):
-        MODEL.predict(X.assign(site="COAST"))
+        MODEL.predict(X[:1].assign(site="COAST"))
     with pytest.raises(LifetimeDataError, match=r"'load' of X holds numbers, but also 'n/a'"):
         MODEL.predict(X[:2].assign(load=[1.0, "n/a"]))
 
@@ -136,6 +136,8 @@ def test_a_table_is_read_by_its_values_and_not_by_its_types():
         lambda d: d.date,
         lambda d: d.strftime("%d/%m/%Y"),
         lambda d: d.to_period(),
+        lambda d: d.strftime("%d-%m-%y"),
+        lambda d: d.strftime("%G-W%V"),
         lambda d: d.strftime("%b %d, %Y"),
         lambda d: d.strftime("%Y%m%d").astype(int),
     ],
@@ -200,7 +202,14 @@ def test_groups_protect_the_linear_stage():
 
 
 @pytest.mark.parametrize(
-    "cells", [["?", *map(str, range(20, 2000, 20))], [f"{n},5" for n in range(100)], [f"{n}%" for n in range(100)]]
+    "cells",
+    [
+        ["?", *map(str, range(20, 2000, 20))],
+        [f"{n},5" for n in range(100)],
+        [f"{n}%" for n in range(100)],
+        [f"{n}km/h" for n in range(100)],
+        ["?", *(f"1.{n}" for n in range(1, 10))] * 10,
+    ],
 )
 def test_measurements_that_came_as_text_are_no_labels(cells):
     with pytest.raises(LifetimeDataError, match="holds numbers, but also"):
@@ -212,3 +221,34 @@ def test_a_risk_is_never_turned_back_into_a_life_or_carried_past_the_data():
         PerGroup(FailureRisk(WeibullMLE(), 1), "site").fit(X[["site"]], Y).predict(X[["site"]])
     with pytest.warns(ExtrapolationWarning, match="training data end at 1.5"):
         FailureRisk(FrozenEstimator(MODEL), 5).predict(X)
+
+
+@pytest.mark.parametrize(
+    ("visits", "jitter"), [([50, 100], 0), ([60, 70, 80, 200], 0), ([10, 20, 40, 80, 160], 0), (range(30, 400, 30), 1)]
+)
+def test_failures_found_at_inspections(visits, jitter):
+    rng, visits = np.random.default_rng(0), np.array(visits, dtype=float)
+    found_at = np.searchsorted(visits, 60 * rng.weibull(2, 2000))
+    ages = visits[found_at.clip(0, len(visits) - 1)] + rng.integers(-jitter, jitter + 1, 2000)
+    ages[0] += 3 * (not jitter)
+    model = IGBoost().fit(make_lifetimes(ages, found_at < len(visits)))
+    assert_allclose(model.predict_survival(times=visits), np.exp(-((visits / 60) ** 2)), atol=0.03)
+
+
+def test_a_few_groups_do_not_hide_a_true_effect():
+    rng = np.random.default_rng(0)
+    load = rng.normal(size=(1000, 1))
+    model = IGBoost(max_iter=0).fit(
+        load, np.exp(0.5 * load[:, 0]) * rng.weibull(2, 1000), groups=rng.integers(0, 3, 1000)
+    )
+    assert np.diff(np.log(model.predict([[-1], [1]]))) == pytest.approx(1, abs=0.15)
+
+
+def test_weights_that_add_up_to_one():
+    with pytest.warns(UserWarning, match="scale them to a mean of 1"):
+        IGBoost(max_iter=3).fit(X, Y, sample_weight=np.full(len(X), 1 / len(X)))
+
+
+def test_a_column_that_was_always_empty_has_no_effect():
+    model = IGBoost().fit(X.assign(note=None), Y)
+    assert_array_equal(model.predict(X.assign(note="worn")), model.predict(X.assign(note=None)))
