@@ -87,6 +87,8 @@ def _note_plain_features(estimator: Any, X: Any, *, reset: bool) -> bool:
 
 def _convert(estimator: Any, X: Any, *, reset: bool) -> Array:
     _refuse_dates(X)
+    if "reading_times" in getattr(X, "columns", ()):
+        raise LifetimeDataError("X holds a log of readings in each row. Use Landmarked, which reads such histories.")
     options = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
     try:
         matrix = validate_data(estimator, X, reset=reset, **options)

@@ -34,7 +34,8 @@ def make_histories(unit: ArrayLike, time: ArrayLike, readings: Table, *, time_un
     time : array-like of shape (n_readings,)
         The unit's age at the reading. The ages need not be regular.
     readings : DataFrame or array-like of shape (n_readings, n_sensors)
-        Numbers, with NaN where a sensor was not read.
+        Numbers or booleans, with NaN where a sensor was not read. A unit's rows at one age count as one reading, their
+        mean, so a log may have a row for each sensor.
     time_unit : str, optional
         The unit in which to count timedeltas, such as ``"h"`` or ``"D"``.
 
@@ -58,6 +59,7 @@ def make_histories(unit: ArrayLike, time: ArrayLike, readings: Table, *, time_un
         raise LifetimeDataError(
             f"readings needs a column for each sensor, each with a name of its own other than {TIMES!r}."
         )
+    table = table.astype({name: float for name, column in table.items() if column.dtype.kind == "b"})
     table = table.set_axis([name if isinstance(name, str) else f"x{name}" for name in table.columns], axis=1)
     is_labelled = isinstance(readings, pd.DataFrame | pd.Series)
     given = {f"readings[{name!r}]": column if is_labelled else column.to_numpy() for name, column in table.items()}
@@ -105,6 +107,23 @@ class Histories:
     def count_until(self, units: Array, ages: Array) -> Array:
         """The position after each of these units' last reading at or before its age."""
         return np.searchsorted(self.rows + 1j * self.times, units + 1j * ages, side="right")
+
+    @property
+    def ends(self) -> Array:
+        """Each unit's age at its last reading, or 0."""
+        return np.where(np.diff(self.offsets) > 0, np.append(0.0, self.times)[self.offsets[1:]], 0.0)
+
+    def tidied(self) -> "Histories":
+        """With one reading for each unit and age, and none that is empty."""
+        rows, known = self.rows, ~np.isnan(self.values)
+        first = np.flatnonzero((np.diff(rows, prepend=-1) != 0) | (np.diff(self.times, prepend=-1.0) != 0))
+        values = self.values
+        if len(first) < len(rows):
+            counts = np.add.reduceat(known.astype(float), first)
+            values = np.add.reduceat(np.where(known, values, 0.0), first) / np.where(counts > 0, counts, np.nan)
+        kept = ~np.isnan(values).all(axis=1)
+        offsets = np.searchsorted(rows[first][kept], np.arange(len(self.offsets)))
+        return Histories(self.times[first][kept], values[kept], offsets)
 
 
 def as_table_of_histories(X: Any) -> pd.DataFrame:

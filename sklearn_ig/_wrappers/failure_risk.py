@@ -12,7 +12,7 @@ from sklearn_ig._questions import NEAR_THE_DATA
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._wrappers.cloning import fit_clone
 from sklearn_ig._wrappers.meta import SameModel
-from sklearn_ig._wrappers.walk import ends
+from sklearn_ig._wrappers.walk import ends, refuse_histories
 from sklearn_ig.base import Prediction
 from sklearn_ig.exceptions import ExtrapolationWarning, _warn
 
@@ -53,7 +53,7 @@ class FailureRisk(SameModel):
     def fit(
         self, X: Table | None = None, y: Target | None = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
-        """Fit the estimator, unless it is frozen. Any `params`, such as ``groups``, go to its ``fit``."""
+        """Fit the estimator, unless it is frozen. Any `params`, such as ``groups``, go to its ``fit`` as they are."""
         check_number(self.horizon, "horizon", 0)
         if isinstance(self.estimator, FrozenEstimator):
             check_is_fitted(self.estimator.estimator)
@@ -66,6 +66,9 @@ class FailureRisk(SameModel):
     def predict(self, X: Table | None = None) -> Prediction:
         """The chance that each row's unit fails by `horizon`, counted from new."""
         check_number(self.horizon, "horizon", 0)
+        if isinstance(self.estimator, FrozenEstimator):
+            check_is_fitted(self.estimator.estimator)
+        refuse_histories(self, "FailureRisk")
         known = min(stop.model._last_known_age() for stop in ends(self))
         if self.horizon > NEAR_THE_DATA * known:
             _warn(
@@ -74,7 +77,7 @@ class FailureRisk(SameModel):
                 "on.",
                 ExtrapolationWarning,
             )
-        return -np.expm1(-self.predict_cumulative_hazard(X, self.horizon))
+        return 0.0 - np.expm1(-self.predict_cumulative_hazard(X, self.horizon))
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self) or isinstance(self.estimator, FrozenEstimator)

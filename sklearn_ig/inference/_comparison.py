@@ -236,8 +236,8 @@ def _refuse_mixed_scores(assessed: dict[Any, _Assessment]) -> None:
     if others := [name for name in assessed if reading and name not in reading]:
         raise ValueError(
             f"The scores of {reading} count the readings, and those of {others} the lifetimes alone, so they cannot "
-            "be ranked together. Compare the two kinds apart; or drop y's columns `reading_times` and `readings`, to "
-            "rank all on the lifetimes."
+            "be ranked together. Compare the two kinds apart; or, for path models, drop y's columns `reading_times` "
+            "and `readings`, to rank all on the lifetimes."
         )
 
 

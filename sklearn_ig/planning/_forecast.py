@@ -22,7 +22,7 @@ from sklearn_ig._uncertainty import Uncertainty, levels_of
 from sklearn_ig._wrappers.known import undetermined
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.rows import take_rows
-from sklearn_ig._wrappers.walk import ends, repeat_fit_warnings
+from sklearn_ig._wrappers.walk import ends, repeat_fit_warnings, sees_the_end
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, _collect_warnings, _warn
 from sklearn_ig.planning import _draws
@@ -123,6 +123,12 @@ def forecast_failures(
     unknown = np.zeros(1, dtype=bool) if inputs is None else undetermined(model, X)
     fleet = _read_fleet(inputs, law, getattr(X, "index", None), unknown, age=age, count=count, limit=limit)
     law = law._take(fleet.rows)
+    # The law of a unit with a history starts at its last reading.
+    if predictor is not None and sees_the_end(model) and (early := fleet.age < law.ppf(1e-300) * (1 - 1e-9)).any():
+        raise ValueError(
+            f"The unit at position {fleet.rows[early][0]} of X has readings from after its `age`, and a forecast must "
+            "not see its future. Give each unit's present age; or, to forecast from an earlier one, cut the log there."
+        )
     check_cells(len(fleet.rows), len(horizons), "The forecast")
     chances = law.residual(fleet.age).cdf(fleet.spans(horizons))
 

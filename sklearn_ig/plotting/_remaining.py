@@ -100,10 +100,16 @@ class RemainingLifeDisplay(Display):
         times, life = np.asarray(table[TIMES].iloc[row], dtype=float), None
         if y is not None and (data := read_outcomes(table, y, kinds=LIFETIMES, who=cls.__name__)[1]).exact[row]:
             life = float(data.time[row])
-        ages = np.unique(times[np.linspace(0, len(times) - 1, _MOST_AGES).astype(int)] if times.size else 0.0)
-        model, rows = unwrap(estimator).reach(table.iloc[[row] * len(ages)].reset_index(drop=True))
+        logged = logged_columns(table)
+        # Forecasts start once every sensor has been read.
+        start = max(
+            (np.isnan(np.asarray(table[name].iloc[row], float)).argmin() for name in logged if times.size), default=0
+        )
+        ages = np.unique(times[np.linspace(start, len(times) - 1, _MOST_AGES).astype(int)] if times.size else 0.0)
+        model, rows = unwrap(estimator).reach(table.iloc[[row] * len(ages)])
         fractions = np.array([[1 - confidence], [1], [1 + confidence]]) / 2
-        forecast, logged = model.predict_remaining_life(rows, age=ages).ppf(fractions), logged_columns(table)
+        forecast = model.predict_remaining_life(rows, age=ages).ppf(fractions)
+        sensors = [sensors] if isinstance(sensors, str) else sensors
         if sensors is None:
             order = model.summary().get("importance", pd.Series(0, getattr(model, "sensors_", logged)))
             sensors = [name for name in order.sort_values(ascending=False, kind="stable").index if name in logged][

@@ -129,3 +129,58 @@ def test_the_picture_shows_the_models_own_forecasts():
     shown = RemainingLifeDisplay.from_estimator(MODEL, NEW, NEW_Y, unit=5, ax=Figure().subplots())
     assert shown.forecast[1, -1] == pytest.approx(MODEL.predict_remaining_life(NEW.loc[[5]]).median().item())
     assert len(shown.sensor_axes_) == 3
+
+
+EARLY = NEW_LOG[(NEW_LOG["hours"] <= 900) & (NEW_LOG["unit"] < 20)]
+
+
+def test_a_row_for_each_sensor_is_the_same_log():
+    long = pd.concat([EARLY[["unit", "hours", name]] for name in COLUMNS], ignore_index=True)
+    assert_allclose(MODEL.predict(histories(long)), MODEL.predict(histories(EARLY)), rtol=1e-12)
+
+
+def test_empty_rows_say_only_that_the_unit_works():
+    empty = EARLY.groupby("unit", as_index=False).last()[["unit"]].assign(hours=1000.0)
+    left = MODEL.predict_remaining_life(histories(pd.concat([EARLY, empty], ignore_index=True)))
+    assert_allclose(left.median(), MODEL.predict_remaining_life(histories(EARLY), age=1000).median(), rtol=1e-12)
+
+
+def test_a_dead_sensor_is_named():
+    with pytest.warns(ExtrapolationWarning, match=r"long without a reading of \['vibration'\]"):
+        MODEL.predict(histories(EARLY.assign(vibration=EARLY["vibration"].where(EARLY["hours"] < 200))))
+
+
+def test_a_condition_that_never_varied_must_stay_so():
+    model = quick(conditions="load").fit(histories(LOG.assign(load=True)), Y)
+    with pytest.warns(ExtrapolationWarning, match="load"):
+        model.predict(histories(LOG.assign(load=2.0)))
+
+
+def test_logs_that_stop_early_say_nothing_of_later_readings():
+    model = quick().fit(histories(LOG[LOG["hours"] < 500], ["voltage"]), Y)
+    with pytest.warns(ExtrapolationWarning, match="beyond the training logs"):
+        model.predict(histories(LOG[LOG["hours"] < 900], ["voltage"]))
+    assert list(model.summary()) == ["estimate"]
+
+
+def test_the_log_and_the_lifetimes_must_share_their_unit_of_time():
+    with pytest.warns(UserWarning, match="different units of time"):
+        quick().fit(histories(LOG.assign(hours=LOG["hours"] / 24)), Y)
+    with pytest.raises(LifetimeDataError, match="comes after"):
+        MODEL.score(X, Y.assign(time=Y["time"] / 2))
+
+
+def test_columns_made_from_the_answer_are_named():
+    left = Y["time"].loc[LOG["unit"]].to_numpy() - LOG["hours"]
+    leaky = histories(LOG.assign(rul=left), [*COLUMNS, "rul"]).assign(days=(Y["time"] / 24).round())
+    with pytest.warns(UserWarning, match=r"\['days', 'rul'\]"):
+        ig.Landmarked(ig.IGBoost(max_iter=0, linear=False)).fit(leaky, Y)
+
+
+def test_tools_do_not_read_the_future():
+    with pytest.raises(ValueError, match="after its `age`"):
+        forecast_failures(MODEL, X, age=100, horizon=100)
+    with pytest.raises(ValueError, match="gives the answer away"):
+        ig.FailureRisk(quick(), 1000).fit(X, Y).predict(X)
+    with pytest.raises(LifetimeDataError, match="Use Landmarked"):
+        ig.WeibullMLE().fit(X, Y)

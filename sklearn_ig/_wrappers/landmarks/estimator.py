@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
@@ -27,6 +28,7 @@ from sklearn_ig._numerics.arrays import as_generator, as_parameter, weighted_qua
 from sklearn_ig._pickling import VersionedState
 from sklearn_ig._typing import Array, Seed, Table, Target
 from sklearn_ig._wrappers.cloning import clone_for, fit_clone
+from sklearn_ig._wrappers.landmarks.checks import refuse_late_readings, warn_of_leaks, warn_of_proportional_logs
 from sklearn_ig._wrappers.landmarks.cleaning import Cleaner, carried_forward
 from sklearn_ig._wrappers.landmarks.summaries import KINDS, summarise
 from sklearn_ig._wrappers.route import unwrap
@@ -52,6 +54,8 @@ _SCORED_AGES = np.array([0.25, 0.5, 0.75, 1.0])
 _FEW_FAILED = 20
 # A value is far outside the training range if it is beyond it by this share of its width.
 _FAR = 0.5
+# A value is stale if it is older than twice the oldest in training by this share of the median life.
+_STALE = 0.15
 _UNITS_TO_CLEAN_BY = 2000
 
 Chooser = Callable[[slice, Histories], Array]
@@ -66,6 +70,10 @@ class _Landmarks(NamedTuple):
     """Of shape (n_landmarks, n_sensors, 4)."""
     latest: Array
     """The last value of each sensor and each condition, as it was logged."""
+    staleness: Array
+    """The time since each of those was read."""
+    end: Array
+    """The unit's age in the last row of its log, even if that is empty."""
 
 
 class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -164,11 +172,18 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         return Delayed(*self._forecast(X, None))
 
     def summary(self) -> pd.DataFrame:
-        """Each column's importance. With an `estimator` of your own, that one's summary."""
+        """Each column's importance. With an `estimator` of your own, its estimates.
+
+        These come without bounds, which would take a unit's landmarks for independent units.
+        """
         check_is_fitted(self)
         if self.estimator is not None:
-            return unwrap(self.estimators_[0]).summary(None)
-        sources = ["age", *np.repeat(self.sensors_, len(KINDS)).tolist(), *self._fixed_]
+            return unwrap(self.estimators_[0]).summary(None).filter(["estimate", "importance"])
+        sources = [
+            "age" + "_" * ("age" in self.feature_names_in_),
+            *np.repeat(self.sensors_, len(KINDS)).tolist(),
+            *self._fixed_,
+        ]
         gains = pd.Series(np.mean([each.summary()["estimate"] for each in self.estimators_], axis=0))
         gains = gains.groupby(sources, sort=False).sum().rename_axis("parameter")
         return pd.DataFrame({"estimate": gains, "importance": gains / (gains.sum() or 1.0)})
@@ -183,11 +198,13 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
 
     def _fit(self, table: pd.DataFrame, y: Target, sample_weight: ArrayLike | None) -> None:
         check_number(self.window, "window", 0)
+        if self.estimator is not None and not hasattr(unwrap(self.estimator).predictor, "predict_distribution"):
+            raise ValueError(f"Landmarked needs an estimator of lifetimes, such as IGBoost(); got {self.estimator!r}.")
         if y is None:
             raise ValueError("Landmarked needs each unit's lifetime: `fit(X, y)`.")
         data = read_outcomes(table, y, sample_weight, kinds=LIFETIMES, who="Landmarked")[1]
         require_failures(data.n_events)
-        self._name_columns(table, data)
+        self._name_columns(table)
         table, data = table.iloc[kept := np.flatnonzero(data.weight > 0)], data._take(kept)
         order = np.argsort(life := typical_times(data), kind="stable")
         self.median_life_ = float(weighted_quantiles(life[order], data.weight[order], np.array([0.5]))[0])
@@ -199,10 +216,14 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         rows = self._life_left(data._take(found.unit), found.age, _MARGIN * self.median_life_)
         if not rows.n_events:
             raise LifetimeDataError(
-                "No unit that failed has a reading from before its failure. Check the unit of time."
+                "Landmarked needs readings from throughout life, but no unit that failed has one from between its "
+                "entry, or its first moments, and its failure. For readings from the start alone, use IGBoost."
             )
         seen = pd.DataFrame(np.column_stack([found.latest, found.summaries[..., 0]]))
         self._ranges_, self._oldest_ = seen.agg(["min", "max"]).to_numpy(float), float(life.max())
+        self._oldest_landmark_, self._stalest_ = found.age.max(), np.nan_to_num(found.staleness).max(axis=0)
+        warn_of_leaks(table[self._fixed_], self._logged_, data, found.unit, found.age, found.latest)
+        warn_of_proportional_logs(data._take(found.unit), found.end)
         self._always_read_ = ~seen.iloc[:, : len(self._logged_)].isna().groupby(found.unit).all().any().to_numpy()
         seed, features = int(rng.random() * 2**31), self._features(table, found)
         boosts = [IGBoost(linear=linear, ties="exact", random_state=seed) for linear in (True, False)]
@@ -223,11 +244,11 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
             ]
         )
 
-    def _name_columns(self, table: pd.DataFrame, data: Lifetimes) -> None:
+    def _name_columns(self, table: pd.DataFrame) -> None:
         conditions = (
-            [self.conditions]
-            if isinstance(self.conditions, str)
-            else list(() if self.conditions is None else self.conditions)
+            []
+            if self.conditions is None
+            else list(self.conditions if is_list_like(self.conditions) else [self.conditions])
         )
         logged = logged_columns(table)
         if lacking := [name for name in conditions if name not in logged]:
@@ -236,16 +257,9 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         self._n_sensors_, self._fixed_ = len(self._logged_), [name for name in table if name not in [TIMES, *logged]]
         self._logged_ += conditions
         self.n_features_in_, self.feature_names_in_ = table.shape[1], np.array(table.columns, dtype=object)
-        for name in self._fixed_ if np.ptp(data.time) else ():
-            if table[name].dtype.kind in "fiu" and np.allclose(
-                table[name].to_numpy(float, na_value=np.nan), data.time, atol=0
-            ):
-                raise LifetimeDataError(
-                    f"The column {name!r} of X is the lifetime itself, which gives the answer away. Drop it."
-                )
 
     def _learn_cleaning(self, table: pd.DataFrame) -> None:
-        batches = [batch for _, batch in read_histories(table, self._logged_)]
+        batches = [batch.tidied() for _, batch in read_histories(table, self._logged_)]
         offsets = np.cumsum([0, *np.concatenate([np.diff(batch.offsets) for batch in batches])])
         if offsets[-1] == 0:
             raise LifetimeDataError("X holds no readings. Check the filter that selected the rows of the log.")
@@ -260,7 +274,7 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         it.
         """
         own, rows, times = data._take(units), histories.rows, histories.times
-        _check_against_lifetimes(histories, own)
+        refuse_late_readings(histories.ends, own)
         spacing = np.clip(len(data) / _LANDMARKS, _CLOSEST, _FURTHEST) * self.median_life_
         step = np.floor(times / spacing - phase[units][rows] + 1e-9)
         is_first = np.diff(rows, prepend=-1) != 0
@@ -271,7 +285,8 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
 
     def _landmarks(self, table: pd.DataFrame, choose: Chooser) -> _Landmarks:
         parts, cleaner = [], self._cleaner_
-        for units, histories in read_histories(table, self._logged_):
+        for units, logged in read_histories(table, self._logged_):
+            histories = logged.tidied()
             last, summaries = choose(units, histories), np.zeros((0, len(self.sensors_), len(KINDS)))
             if last.size:
                 scaled = replace(histories, times=histories.times / self.median_life_)
@@ -279,7 +294,9 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
                     scaled, cleaner.scores(histories), cleaner.jitter[cleaner.used], last, self.window
                 )
             latest = carried_forward(histories.values, histories)[last]
-            parts.append((units.start + histories.rows[last], histories.times[last], summaries, latest))
+            unit, age = histories.rows[last], histories.times[last]
+            read_at = carried_forward(histories.times[:, None] + 0 * histories.values, histories)[last]
+            parts.append((units.start + unit, age, summaries, latest, age[:, None] - read_at, logged.ends[unit]))
         return _Landmarks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _features(self, table: pd.DataFrame, found: _Landmarks) -> pd.DataFrame:
@@ -319,7 +336,7 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         problem = "There is no reading" + " by that age" * (age is not None)
         remedy = "For a unit that has none, use a model of the lifetimes alone."
         refuse_units(~np.isin(np.arange(len(table)), found.unit), table.index, problem, remedy)
-        ages = found.age if age is None else ages
+        ages = found.end if age is None else ages
         self._warn_if_few()
         self._warn_if_strange(table, found, ages)
         return self._law(table, found, ages), ages
@@ -340,6 +357,7 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
             works = (data.entry <= age) & np.where(data.interval, age <= data.time, age < data.time) & (data.weight > 0)
             found = self._landmarks(table, partial(_last_readings, np.where(works, age, -1.0)))
             if found.unit.size:
+                refuse_late_readings(found.end, data._take(found.unit))
                 ages = np.full(len(found.unit), age)
                 left = self._life_left(data._take(found.unit), ages)
                 values[found.unit] += log_likelihoods(self._law(table, found, ages), left) / len(_SCORED_AGES)
@@ -357,13 +375,22 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
 
     def _warn_if_strange(self, table: pd.DataFrame, found: _Landmarks, ages: Array) -> None:
         (low, high), values = self._ranges_, np.column_stack([found.latest, found.summaries[..., 0]])
-        margin = _FAR * (high - low) + 1e-6 * np.abs(high)
+        margin = np.where(high > low, _FAR * (high - low), 0.01 * np.abs(high)) + 1e-6 * np.abs(high)
         names = np.array([*self._logged_, *self.sensors_], dtype=object)
-        far = ((values < low - margin) | (values > high + margin)) & (high > low)
+        far = (values < low - margin) | (values > high + margin)
         unread = np.isnan(found.latest) & self._always_read_
+        stale = found.staleness > 2 * self._stalest_ + _STALE * self.median_life_
         for bad, what in [
             (far.any(axis=1), f"are far outside the training range in {list(dict.fromkeys(names[far.any(axis=0)]))}"),
             (unread.any(axis=1), f"have no reading of {names[: unread.shape[1]][unread.any(axis=0)].tolist()}"),
+            (
+                stale.any(axis=1),
+                f"have gone long without a reading of {names[: stale.shape[1]][stale.any(axis=0)].tolist()}",
+            ),
+            (
+                (found.age > (1 + _FAR / 2) * self._oldest_landmark_) & (ages <= (1 + _FAR / 2) * self._oldest_),
+                f"were read at ages far beyond the training logs, which reached {self._oldest_landmark_:.4g}",
+            ),
             (
                 ages > (1 + _FAR / 2) * self._oldest_,
                 f"are far older than any training unit, which reached {self._oldest_:.4g}",
@@ -395,16 +422,8 @@ def _last_readings(ages: Array, units: slice, histories: Histories) -> Array:
     return after[after > histories.offsets[:-1]] - 1
 
 
-def _check_against_lifetimes(histories: Histories, data: Lifetimes) -> None:
-    last, read = np.zeros(len(data)), np.diff(histories.offsets) > 0
-    last[read] = histories.times[histories.offsets[1:][read] - 1]
-    remedy = "Check that y is in the order of X, as `y.loc[X.index]` is, and in the same unit of time as the log."
-    end = np.where(data.survived, data.time, data.upper)
-    refuse_units(last > end * (1 + 1e-9), data.labels, "A reading comes after the unit's lifetime ends", remedy, last)
-
-
 def _grouping(estimator: Any, units: Array) -> dict[str, Array]:
     """The argument that keeps a unit's rows in one fold, if the estimator has folds of its own."""
     if isinstance(estimator, Pipeline):
         return {f"{estimator.steps[-1][0]}__{key}": units for key in _grouping(estimator.steps[-1][1], units)}
-    return {"groups": units} if has_fit_parameter(estimator, "groups") else {}
+    return {"groups": units} if has_fit_parameter(estimator, "groups") or hasattr(estimator, "cv") else {}
