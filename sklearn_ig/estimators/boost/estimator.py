@@ -34,8 +34,9 @@ from sklearn_ig.estimators._spline_problem import SplineProblem
 from sklearn_ig.estimators.boost.features import Features
 from sklearn_ig.estimators.boost.law import LevelBeyond
 from sklearn_ig.estimators.boost.linear import Linear, design_effect, fit_linear, shows_an_effect
-from sklearn_ig.estimators.boost.rows import MANY_ROWS, Dealt, deal, with_ties_as_intervals
+from sklearn_ig.estimators.boost.rows import MANY_ROWS, Dealt, deal
 from sklearn_ig.estimators.boost.table import Column, read_table
+from sklearn_ig.estimators.boost.ties import with_ties_as_intervals
 from sklearn_ig.estimators.boost.trees import LARGEST_U, Booster, Growth
 from sklearn_ig.exceptions import MisfitWarning, NoMaximumError, _warn
 

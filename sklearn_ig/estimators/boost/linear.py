@@ -101,8 +101,14 @@ def design_effect(terms: Array, residuals: Array, group: Array) -> float:
     """
     scores, n_groups = terms * residuals, len(np.unique(group))
     scores = scores - scores.mean(axis=1, keepdims=True)
-    by_group = sum(np.square(np.bincount(group, each)).sum() for each in scores) * n_groups / max(n_groups - 1, 1)
-    return max(by_group / max(np.square(scores).sum(), 1e-300), 1.0)
+    by_group = (
+        np.array([np.square(np.bincount(group, each)).sum() for each in scores]) * n_groups / max(n_groups - 1, 1)
+    )
+    by_row = np.square(scores).sum(axis=1)
+    if n_groups < _MANY_GROUPS and by_row.any():
+        # A few groups are often sites, whose own flags would drown out the terms that vary within each.
+        return max(np.min(by_group[by_row > 0] / by_row[by_row > 0]), 1.0)
+    return max(by_group.sum() / max(by_row.sum(), 1e-300), 1.0)
 
 
 def _reduced(terms: Array, residuals: Array) -> Array | None:

@@ -1,4 +1,4 @@
-"""The training rows for boosting: ties as intervals, each different row once, shuffled and dealt into folds."""
+"""The training rows for boosting: each different row once, shuffled and dealt into folds."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,11 +11,7 @@ from sklearn_ig._typing import Array
 N_FOLDS = 5
 # From this many rows, one model with a tenth held out does as well as five, in a fifth of the time.
 MANY_ROWS, _MOST_HELD_OUT = 20_000, 25_000
-# Failure ages count as rounded if two failures, drawn at random, are tied with more than this chance.
-_OFTEN_TIED = 0.01
-_FAILURES_IN_A_SAMPLE, _MOST_INSPECTIONS = 500, 20
-# A schedule holds this share of the failures, and its inspections are this many times as far apart as they are wide.
-_ON_SCHEDULE, _APART = 0.9, 4
+_FAILURES_IN_A_SAMPLE = 500
 
 
 class Dealt(NamedTuple):
@@ -34,41 +30,6 @@ class Dealt(NamedTuple):
         start = 0 if self.n_held_out == len(self.data) else self.n_held_out
         enough = np.searchsorted(np.cumsum(~self.data.survived[start:]), _FAILURES_IN_A_SAMPLE) + 1
         return slice(start, start + max(size, int(enough)))
-
-
-def with_ties_as_intervals(data: Lifetimes, ties: str) -> Lifetimes:
-    """Each exact failure as one since the inspection before; with no schedule, within the median gap between ages."""
-    ages, which = np.unique(data.time[data.exact], return_inverse=True)
-    counts = np.bincount(which, data.weight[data.exact])
-    # Two intervals with no survivor beyond them would say nothing of the spread.
-    n_classes = len(ages) + bool((data.time[data.survived] >= ages.max(initial=0.0)).any())
-    is_rounded = n_classes > 2 and counts @ (counts - 1) > _OFTEN_TIED * counts.sum() ** 2
-    if ties == "exact" or not ages.size or (ties == "auto" and not is_rounded):
-        return data
-    starts = _previous_inspections(ages, counts)
-    if starts is None:
-        starts = ages - np.median(np.diff(ages, prepend=0.0))
-        starts[0] *= counts[0] <= 1  # the first inspection may have come late
-    time = data.time.copy()
-    time[data.exact] = (starts - 1e-9 * (ages - starts))[which]
-    return replace(data, time=np.maximum(time, data.entry))
-
-
-def _previous_inspections(ages: Array, counts: Array) -> Array | None:
-    """For each failure age, if nearly all lie at a few inspections. One may spread over some neighbouring ages."""
-    gaps = np.diff(ages, prepend=0.0)
-    first = np.flatnonzero(np.append(True, gaps[1:] > _APART * np.quantile(gaps, 0.25, method="lower")))
-    last = np.append(first[1:], len(ages)) - 1
-    is_spread = np.count_nonzero(last > first) > 1 and (_APART * (ages[last] - ages[first]) <= gaps[first]).all()
-    if not is_spread:
-        first = last = np.arange(len(ages))
-    found = np.add.reduceat(counts, first)
-    # A lone failure need not mark an inspection of all the units.
-    is_visit = found > 1
-    if found[is_visit].sum() < _ON_SCHEDULE * found.sum() or (is_visit.sum() > _MOST_INSPECTIONS and not is_spread):
-        return None
-    visits = np.append(0.0, (np.add.reduceat(counts * ages, first) / found)[is_visit])
-    return np.repeat(visits[np.cumsum(is_visit) - is_visit], last - first + 1)
 
 
 def deal(data: Lifetimes, groups: Array | None, rng: np.random.Generator) -> Dealt:

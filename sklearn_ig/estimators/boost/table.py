@@ -19,9 +19,10 @@ from sklearn_ig.exceptions import ExtrapolationWarning, LifetimeDataError, _warn
 UNSEEN = -1.0
 """The code of a level that was not in the training data."""
 
-_YEAR, _MONTH = r"(19|20)\d\d", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_YEAR = r"(19|20)\d\d"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
 _DATE = re.compile(
-    rf"\s*({_YEAR}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|{_YEAR}(0\d|1[0-2])[0-3]\d"
+    rf"\s*({_YEAR}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|{_YEAR}(0[1-9]|1[0-2])(?!00)[0-3]\d"
     rf"|\d\d?/\d\d?/\d\d|[0-3]\d[-.][01]\d[-.]\d\d|{_YEAR}[- ]?(Q[1-4]|W[0-5]\d)"
     rf"|([a-z]+, )?(\d\d?[-/ ]?)?{_MONTH}[-/ ]?(\d\d?,? )?(\d\d){{1,2}})([ T]\d\d?:\d\d.*)?\s*",
     re.IGNORECASE,
@@ -82,8 +83,9 @@ def _choose(name: Any, values: pd.Series) -> Column:
     seen = pd.Series(_factorised(name, values)[1], dtype=object)
     if len(seen) and all(isinstance(value, datetime.timedelta) for value in seen):
         return Column(is_duration=True)
-    _refuse_dates(name, keys := [_key(value) for value in seen], holds_dates(seen[:1]))
-    if isinstance(values.dtype, pd.CategoricalDtype):
+    keys, is_categorical = [_key(value) for value in seen], isinstance(values.dtype, pd.CategoricalDtype)
+    _refuse_dates(name, [] if is_categorical and len(keys) <= _FEW_LEVELS else keys, holds_dates(seen[:1]))
+    if is_categorical:
         ordered = bool(values.dtype.ordered)
         return Column([_key(level) for level in values.dtype.categories] if ordered else sorted(set(keys)), ordered)
     if len(seen) and all(isinstance(value, Number) for value in seen):
@@ -107,7 +109,8 @@ def _refuse_dates(name: Any, keys: list[str], is_typed: bool = False) -> None:
         raise LifetimeDataError(
             f"The column {name!r} of X holds dates. The newest units have had least time to fail, so a model would "
             "learn from a date how long each was watched. Drop it; or, if you mean to use it, convert it to a number, "
-            "such as the month of the year or `(date - start).dt.days`."
+            "such as the month of the year or `(date - start).dt.days`. If they are a few labels, say so with "
+            "`.astype('category')`."
         )
 
 
@@ -133,6 +136,9 @@ def _read(name: Any, values: pd.Series, column: Column) -> Array:
         return _read_numbers(name, values, column.is_duration)
     codes, seen = _factorised(name, values)
     code_of, unseen = {key: code for code, key in enumerate(column.levels)}, np.nan if column.ordered else UNSEEN
+    if values.dtype.kind in "fiu":  # "01" is 1 after a trip through a CSV file
+        numbers = pd.to_numeric(pd.Series(column.levels, dtype=object), errors="coerce")
+        code_of = {_key(number): code for code, number in enumerate(numbers)} | code_of
     found = np.array([*(code_of.get(_key(level), unseen) for level in seen), np.nan], dtype=float)[codes]
     is_new = (codes >= 0) & ~(found >= 0)
     # In a long list, such as of part numbers, new levels are to be expected.
@@ -176,7 +182,7 @@ def _warn_of_ids(table: pd.DataFrame, matrix: Array, columns: list[Column]) -> N
             continue
         is_named = bool(_ID_NAME.search(str(name)))
         # With such a name, a unit may have a few rows.
-        own = 0.3 if is_named else 0.95
+        own = 0.45 if is_named and str(name).lower().endswith("id") else 0.95
         if len(set(values[:_FEW_ROWS].tolist())) > 0.9 * own * _FEW_ROWS and len(np.unique(values)) >= own * len(
             values
         ):

@@ -230,7 +230,7 @@ def test_failures_found_at_inspections(visits, jitter):
     rng, visits = np.random.default_rng(0), np.array(visits, dtype=float)
     found_at = np.searchsorted(visits, 60 * rng.weibull(2, 2000))
     ages = visits[found_at.clip(0, len(visits) - 1)] + rng.integers(-jitter, jitter + 1, 2000)
-    ages[0] += 3 * (not jitter)
+    ages[np.flatnonzero(found_at == 1)[:2]] -= 4
     model = IGBoost().fit(make_lifetimes(ages, found_at < len(visits)))
     assert_allclose(model.predict_survival(times=visits), np.exp(-((visits / 60) ** 2)), atol=0.03)
 
@@ -252,3 +252,28 @@ def test_weights_that_add_up_to_one():
 def test_a_column_that_was_always_empty_has_no_effect():
     model = IGBoost().fit(X.assign(note=None), Y)
     assert_array_equal(model.predict(X.assign(note="worn")), model.predict(X.assign(note=None)))
+
+
+@pytest.mark.parametrize(("scatter", "digits", "exact"), [(3, 0, 0), (10, 0, 0), (10, 9, 0), (0, 0, 0.1)])
+def test_yearly_inspections_need_not_be_punctual(scatter, digits, exact):
+    rng, years = np.random.default_rng(1), 360.0 * np.arange(1, 4)
+    life = 900 * rng.weibull(1.5, 2000)
+    found = np.where(
+        rng.random(2000) < exact, life, np.ceil(life / 360) * 360 + rng.normal(0, scatter, 2000).round(digits)
+    )
+    model = IGBoost().fit(make_lifetimes(np.where(life < 1800, found, 1800), life < 1800))
+    assert_allclose(model.predict_survival(times=years), np.exp(-((years / 900) ** 1.5)), atol=0.03)
+
+
+def test_sites_may_be_both_groups_and_a_column():
+    rng, site = np.random.default_rng(0), np.arange(1000) % 6
+    table = pd.DataFrame({"load": rng.normal(size=1000), "site": [f"0{each}" for each in site]})
+    model = IGBoost().fit(table, np.exp(0.4 * table["load"] + 0.4 * site) * rng.weibull(1.5, 1000), groups=site)
+    medians = model.predict(pd.DataFrame({"load": [-1, 1], "site": 3}))
+    assert np.diff(np.log(medians)) == pytest.approx(0.8, abs=0.2)
+    assert_array_equal(medians, model.predict(pd.DataFrame({"load": [-1, 1], "site": "03"})))
+
+
+@pytest.mark.parametrize("levels", [["MARK10", "MARK20", "MARK30"], [19.5e6, 20e6, 20.5e6]])
+def test_what_is_no_date(levels):
+    assert IGBoost().fit(X[:99].assign(kind=levels * 33), Y[:99]).n_features_in_ == 7
