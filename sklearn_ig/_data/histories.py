@@ -59,7 +59,9 @@ def make_histories(unit: ArrayLike, time: ArrayLike, readings: Table, *, time_un
         raise LifetimeDataError(
             f"readings needs a column for each sensor, each with a name of its own other than {TIMES!r}."
         )
-    table = table.astype({name: float for name, column in table.items() if column.dtype.kind == "b"})
+    table = table.astype(
+        {name: float for name, column in table.items() if pd.api.types.infer_dtype(column) == "boolean"}
+    )
     table = table.set_axis([name if isinstance(name, str) else f"x{name}" for name in table.columns], axis=1)
     is_labelled = isinstance(readings, pd.DataFrame | pd.Series)
     given = {f"readings[{name!r}]": column if is_labelled else column.to_numpy() for name, column in table.items()}
@@ -128,8 +130,10 @@ class Histories:
 
 def as_table_of_histories(X: Any) -> pd.DataFrame:
     table = as_pandas(X)
-    if not isinstance(table, pd.DataFrame) or TIMES not in table.columns or table.empty:
-        raise LifetimeDataError(f"X must be a table of histories, with the column {TIMES!r} and some rows. {_BUILD}")
+    if not isinstance(table, pd.DataFrame) or TIMES not in table.columns:
+        raise LifetimeDataError(f"X must be a table of histories, with the column {TIMES!r}. {_BUILD}")
+    if table.empty:
+        raise LifetimeDataError("X has no units. Check the filter that selected them.")
     return table
 
 

@@ -111,10 +111,9 @@ class RemainingLifeDisplay(Display):
         forecast = model.predict_remaining_life(rows, age=ages).ppf(fractions)
         sensors = [sensors] if isinstance(sensors, str) else sensors
         if sensors is None:
-            order = model.summary().get("importance", pd.Series(0, getattr(model, "sensors_", logged)))
-            sensors = [name for name in order.sort_values(ascending=False, kind="stable").index if name in logged][
-                :_MOST_SENSORS
-            ]
+            importance = model.summary().get("importance", pd.Series(dtype=float))
+            own = map(str, getattr(model, "sensors_", logged))
+            sensors = sorted(own, key=lambda name: -np.sum(importance.get(name, 0.0)))[:_MOST_SENSORS]
         elif lacking := [name for name in sensors if name not in logged]:
             raise ValueError(f"X has no sensors {lacking}. It has {logged}.")
         readings = pd.DataFrame({name: np.asarray(table[name].iloc[row], dtype=float) for name in sensors}, index=times)

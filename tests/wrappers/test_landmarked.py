@@ -184,3 +184,27 @@ def test_tools_do_not_read_the_future():
         ig.FailureRisk(quick(), 1000).fit(X, Y).predict(X)
     with pytest.raises(LifetimeDataError, match="Use Landmarked"):
         ig.WeibullMLE().fit(X, Y)
+
+
+def test_a_skewed_sensor_that_drops_to_nothing_is_named():
+    skewed = LOG.assign(vibration=np.exp(LOG["vibration"] / LOG["vibration"].std()))
+    model = quick().fit(histories(skewed), Y)
+    with pytest.warns(ExtrapolationWarning, match="range in .'vibration'"):
+        model.predict(histories(skewed.assign(vibration=0.0)))
+
+
+def test_logs_that_keep_only_the_latest_readings():
+    with pytest.warns(UserWarning, match="only the latest readings"):
+        quick().fit(histories(LOG[LOG["hours"] > Y["time"].loc[LOG["unit"]].to_numpy() - 400]), Y)
+
+
+def test_new_units_and_slow_sensors_are_no_trouble():
+    young = NEW_LOG[NEW_LOG["hours"] < 60].assign(unit=lambda log: log["unit"] + 1000)
+    log = pd.concat([LOG, young]).assign(voltage=lambda log: log["voltage"].where(log["hours"] > 200))
+    table = histories(log.reset_index(drop=True))
+    lives = ig.make_lifetimes(
+        Y["time"].reindex(table.index, fill_value=60.0), Y["event"].reindex(table.index, fill_value=False)
+    )
+    model = quick().fit(table, lives)
+    assert model.median_life_ == pytest.approx(Y["time"][Y["event"]].median(), rel=0.05)
+    assert np.isfinite(model.predict_remaining_life(table[:20], age=150).median()).all()

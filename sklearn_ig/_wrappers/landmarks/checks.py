@@ -32,6 +32,15 @@ def warn_of_proportional_logs(data: Lifetimes, ends: Array) -> None:
         )
 
 
+def warn_of_trailing_logs(data: Lifetimes, starts: Array) -> None:
+    if _correlation(starts[data.exact], data.time[data.exact]) > _IN_PROPORTION:
+        _warn(
+            "Each failed unit's log starts about the same time before its failure, as when only the latest readings "
+            "are kept. The start then gives the end away, and forecasts come out far too short. Give whole logs.",
+            UserWarning,
+        )
+
+
 def warn_of_leaks(
     fixed: pd.DataFrame, logged: list[Hashable], data: Lifetimes, unit: Array, age: Array, values: Array
 ) -> None:

@@ -28,7 +28,12 @@ from sklearn_ig._numerics.arrays import as_generator, as_parameter, weighted_qua
 from sklearn_ig._pickling import VersionedState
 from sklearn_ig._typing import Array, Seed, Table, Target
 from sklearn_ig._wrappers.cloning import clone_for, fit_clone
-from sklearn_ig._wrappers.landmarks.checks import refuse_late_readings, warn_of_leaks, warn_of_proportional_logs
+from sklearn_ig._wrappers.landmarks.checks import (
+    refuse_late_readings,
+    warn_of_leaks,
+    warn_of_proportional_logs,
+    warn_of_trailing_logs,
+)
 from sklearn_ig._wrappers.landmarks.cleaning import Cleaner, carried_forward
 from sklearn_ig._wrappers.landmarks.summaries import KINDS, summarise
 from sklearn_ig._wrappers.route import unwrap
@@ -105,7 +110,7 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
     sensors_ : list of str
         Those that varied in the training data.
     median_life_ : float
-        Of the training units, failed or not.
+        The median age of the training units, or of those that failed if that is greater.
     n_events_ : float
         The units that failed.
 
@@ -207,7 +212,12 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         self._name_columns(table)
         table, data = table.iloc[kept := np.flatnonzero(data.weight > 0)], data._take(kept)
         order = np.argsort(life := typical_times(data), kind="stable")
-        self.median_life_ = float(weighted_quantiles(life[order], data.weight[order], np.array([0.5]))[0])
+        # A batch of new units must not shrink it.
+        self.median_life_ = max(
+            float(weighted_quantiles(life[rows], data.weight[rows], np.array([0.5]))[0])
+            for rows in (order, order[~data.survived[order]])
+        )
+        self._n_failed_ = np.count_nonzero(~data.survived)
         self.n_events_, rng = data.n_events, as_generator(0 if self.random_state is None else self.random_state)
         self._learn_cleaning(table.iloc[order[:: -(-len(order) // _UNITS_TO_CLEAN_BY)]])
         # Each unit's first landmark, evenly spread whatever the order of the units.
@@ -224,7 +234,8 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         self._oldest_landmark_, self._stalest_ = found.age.max(), np.nan_to_num(found.staleness).max(axis=0)
         warn_of_leaks(table[self._fixed_], self._logged_, data, found.unit, found.age, found.latest)
         warn_of_proportional_logs(data._take(found.unit), found.end)
-        self._always_read_ = ~seen.iloc[:, : len(self._logged_)].isna().groupby(found.unit).all().any().to_numpy()
+        warn_of_trailing_logs(data, np.array([cell[0] if len(cell) else np.nan for cell in table[TIMES]]))
+        self._unread_until_ = np.where(np.isnan(found.latest), found.age[:, None], -1.0).max(axis=0)
         seed, features = int(rng.random() * 2**31), self._features(table, found)
         boosts = [IGBoost(linear=linear, ties="exact", random_state=seed) for linear in (True, False)]
         weight = None if sample_weight is None else rows.weight
@@ -365,10 +376,10 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         return RowScores(values=values, counted=counted, of_readings=True)
 
     def _warn_if_few(self) -> None:
-        if self.n_events_ < _FEW_FAILED:
+        if self._n_failed_ < _FEW_FAILED:
             _warn(
-                f"Landmarked has learned from only {self.n_events_:g} failed units. With fewer than {_FEW_FAILED}, its "
-                "90% intervals have held as little as three quarters of the time, and it can do worse than age alone. "
+                f"Landmarked has learned from only {self._n_failed_} failed units. With fewer than {_FEW_FAILED}, its "
+                "90% intervals have held as little as 60% of the time, and it can do worse than age alone. "
                 "If one sensor measures the wear, use WienerPaths, which needs no failures.",
                 CoverageWarning,
             )
@@ -378,7 +389,9 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         margin = np.where(high > low, _FAR * (high - low), 0.01 * np.abs(high)) + 1e-6 * np.abs(high)
         names = np.array([*self._logged_, *self.sensors_], dtype=object)
         far = (values < low - margin) | (values > high + margin)
-        unread = np.isnan(found.latest) & self._always_read_
+        logged = np.flatnonzero(~np.isnan(self._cleaner_.floors))  # these are judged on the log scale too
+        far[:, logged] |= values[:, logged] < low[logged] * (low[logged] / high[logged]) ** _FAR
+        unread = np.isnan(found.latest) & (found.age[:, None] > 2 * self._unread_until_)
         stale = found.staleness > 2 * self._stalest_ + _STALE * self.median_life_
         for bad, what in [
             (far.any(axis=1), f"are far outside the training range in {list(dict.fromkeys(names[far.any(axis=0)]))}"),
