@@ -62,6 +62,14 @@ def make_histories(unit: ArrayLike, time: ArrayLike, readings: Table, *, time_un
     table = table.astype(
         {name: float for name, column in table.items() if pd.api.types.infer_dtype(column) == "boolean"}
     )
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype) or (
+            pd.api.types.infer_dtype(column) == "string" and not column.str.contains(r"\d").any()
+        ):
+            raise LifetimeDataError(
+                f"readings[{name!r}] holds labels. Give each a column of its own, with `pd.get_dummies`: codes would "
+                "be read as quantities."
+            )
     table = table.set_axis([name if isinstance(name, str) else f"x{name}" for name in table.columns], axis=1)
     is_labelled = isinstance(readings, pd.DataFrame | pd.Series)
     given = {f"readings[{name!r}]": column if is_labelled else column.to_numpy() for name, column in table.items()}

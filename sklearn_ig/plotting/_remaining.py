@@ -10,7 +10,7 @@ from sklearn_ig._data.histories import TIMES, as_table_of_histories, logged_colu
 from sklearn_ig._data.kinds import LIFETIMES
 from sklearn_ig._data.parameters import check_number
 from sklearn_ig._data.reader import read_outcomes
-from sklearn_ig._data.record import plain
+from sklearn_ig._data.record import plain, refuse_units
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig._wrappers.walk import sees_the_end
@@ -97,7 +97,8 @@ class RemainingLifeDisplay(Display):
         table, row = as_table_of_histories(X), 0
         if unit is not None and (row := next((n for n, label in enumerate(table.index) if label == unit), -1)) < 0:
             raise ValueError(f"X has no unit {unit!r}. Its labels start {[plain(each) for each in table.index[:3]]}.")
-        times, life = np.asarray(table[TIMES].iloc[row], dtype=float), None
+        times, life = np.atleast_1d(np.asarray(table[TIMES].iloc[row], dtype=float)), None
+        refuse_units(np.array([np.isnan(times).all()]), table.index[[row]], "There is no reading", "Choose another.")
         if y is not None and (data := read_outcomes(table, y, kinds=LIFETIMES, who=cls.__name__)[1]).exact[row]:
             life = float(data.time[row])
         logged = logged_columns(table)
@@ -112,6 +113,7 @@ class RemainingLifeDisplay(Display):
         sensors = [sensors] if isinstance(sensors, str) else sensors
         if sensors is None:
             importance = model.summary().get("importance", pd.Series(dtype=float))
+            importance = importance.groupby(lambda name: str(name).rsplit(": ", 1)[0]).sum()
             own = map(str, getattr(model, "sensors_", logged))
             sensors = sorted(own, key=lambda name: -np.sum(importance.get(name, 0.0)))[:_MOST_SENSORS]
         elif lacking := [name for name in sensors if name not in logged]:

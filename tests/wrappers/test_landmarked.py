@@ -208,3 +208,13 @@ def test_new_units_and_slow_sensors_are_no_trouble():
     model = quick().fit(table, lives)
     assert model.median_life_ == pytest.approx(Y["time"][Y["event"]].median(), rel=0.05)
     assert np.isfinite(model.predict_remaining_life(table[:20], age=150).median()).all()
+
+
+def test_forecasts_need_whole_logs_and_familiar_plain_columns():
+    with pytest.warns(ExtrapolationWarning, match="start far later"):
+        MODEL.predict(histories(EARLY[EARLY["hours"] > 700]))
+    model = quick().fit(X.assign(bore=np.linspace(1, 2, len(X))), Y)
+    with pytest.warns(ExtrapolationWarning, match="range in .'bore'"):
+        model.predict(X.assign(bore=5.0))
+    with pytest.raises(LifetimeDataError, match="get_dummies"):
+        histories(LOG.assign(gear=pd.Categorical(LOG["unit"] % 3)), ["gear"])

@@ -13,11 +13,13 @@ from sklearn_ig.exceptions import LifetimeDataError, _warn
 _A_COPY, _FEWEST_VALUES = 0.999, 10
 # Logs are out of scale if they end below this share of life, and follow the lifetimes this closely.
 _SHORT, _IN_PROPORTION = 0.7, 0.98
+# Logs trail the failures if their starts follow the lifetimes this closely, and lie beyond this share of them.
+_TRAILING, _LATE = 0.88, 0.3
 
 
 def refuse_late_readings(ends: Array, data: Lifetimes) -> None:
     remedy = "Check that y is in the order of X, as `y.loc[X.index]` is, and in the same unit of time as the log."
-    late = ends > np.where(data.survived, data.time, data.upper) * (1 + 1e-9)
+    late = ends > np.where(data.survived, data.time, data.upper) * (1 + 1e-6)
     refuse_units(late, data.labels, "A reading comes after the unit's lifetime ends", remedy, ends)
 
 
@@ -33,7 +35,8 @@ def warn_of_proportional_logs(data: Lifetimes, ends: Array) -> None:
 
 
 def warn_of_trailing_logs(data: Lifetimes, starts: Array) -> None:
-    if _correlation(starts[data.exact], data.time[data.exact]) > _IN_PROPORTION:
+    starts, lives = starts[data.exact], data.time[data.exact]
+    if _correlation(starts, lives) > _TRAILING and np.nanmedian(starts / lives) > _LATE:
         _warn(
             "Each failed unit's log starts about the same time before its failure, as when only the latest readings "
             "are kept. The start then gives the end away, and forecasts come out far too short. Give whole logs.",

@@ -234,7 +234,10 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         self._oldest_landmark_, self._stalest_ = found.age.max(), np.nan_to_num(found.staleness).max(axis=0)
         warn_of_leaks(table[self._fixed_], self._logged_, data, found.unit, found.age, found.latest)
         warn_of_proportional_logs(data._take(found.unit), found.end)
-        warn_of_trailing_logs(data, np.array([cell[0] if len(cell) else np.nan for cell in table[TIMES]]))
+        warn_of_trailing_logs(data, starts := _first_readings(table))
+        self._latest_start_ = np.nanmax(starts)
+        numbers = table[self._fixed_].select_dtypes("number", exclude="timedelta").astype(float)
+        self._fixed_ranges_ = {name: [float(column.min()), float(column.max())] for name, column in numbers.items()}
         self._unread_until_ = np.where(np.isnan(found.latest), found.age[:, None], -1.0).max(axis=0)
         seed, features = int(rng.random() * 2**31), self._features(table, found)
         boosts = [IGBoost(linear=linear, ties="exact", random_state=seed) for linear in (True, False)]
@@ -393,7 +396,19 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         far[:, logged] |= values[:, logged] < low[logged] * (low[logged] / high[logged]) ** _FAR
         unread = np.isnan(found.latest) & (found.age[:, None] > 2 * self._unread_until_)
         stale = found.staleness > 2 * self._stalest_ + _STALE * self.median_life_
+        plain_far = pd.DataFrame(index=range(len(table)))
+        for name, (least, most) in self._fixed_ranges_.items():
+            own = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            plain_far[name] = np.abs(own - (least + most) / 2) > (0.5 + _FAR) * (most - least) + 1e-6 * abs(most)
         for bad, what in [
+            (
+                plain_far.to_numpy(bool).any(axis=1),
+                f"are far outside the training range in {list(plain_far.columns[plain_far.any()])}",
+            ),
+            (
+                _first_readings(table) > 2 * self._latest_start_ + _STALE * self.median_life_,
+                "have logs that start far later than any training log, so their wear until then is missed",
+            ),
             (far.any(axis=1), f"are far outside the training range in {list(dict.fromkeys(names[far.any(axis=0)]))}"),
             (unread.any(axis=1), f"have no reading of {names[: unread.shape[1]][unread.any(axis=0)].tolist()}"),
             (
@@ -427,6 +442,10 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
 
     def __sklearn_tags__(self) -> Any:
         return _lifetime_tags(super().__sklearn_tags__())
+
+
+def _first_readings(table: pd.DataFrame) -> Array:
+    return np.array([cell[0] if np.ndim(cell) and len(cell) else np.nan for cell in table[TIMES]], dtype=float)
 
 
 def _last_readings(ages: Array, units: slice, histories: Histories) -> Array:
