@@ -11,6 +11,7 @@ from sklearn_ig.distributions._finite_mixture import InverseGaussianMixture
 from sklearn_ig.distributions._inverse_gaussian import InverseGaussian
 from sklearn_ig.distributions._log_location import Lognormal, Weibull
 from sklearn_ig.distributions._normal_drift import NormalDriftMixture
+from sklearn_ig.distributions._systems import ParallelSystem, SeriesSystem
 
 __all__ = [
     "ExponentialQualityMixture",
@@ -20,6 +21,8 @@ __all__ = [
     "Lognormal",
     "NormalDriftMixture",
     "NormalQualityMixture",
+    "ParallelSystem",
+    "SeriesSystem",
     "UniformDriftMixture",
     "UniformQualityMixture",
     "Weibull",
