@@ -1,5 +1,6 @@
 """Cross-validation for censored lifetimes."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,7 @@ __all__ = ["EventStratifiedKFold"]
 
 
 class EventStratifiedKFold(StratifiedKFold):
-    """K folds that each get their share of the failures.
+    """K folds that each get their share of the failures, and of each mode of failure.
 
     Parameters
     ----------
@@ -35,4 +36,7 @@ class EventStratifiedKFold(StratifiedKFold):
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
         """Positions of the training and test rows of each fold. With no `y`, `X` is the target."""
         data = read_outcomes(X, y, kinds=EVERY_KIND)[1]
-        return super().split(np.zeros(len(data)), data.survived, groups)
+        with warnings.catch_warnings():
+            if data.mode is not None and data.n_events >= self.n_splits:  # a rare mode is spread as far as it goes
+                warnings.filterwarnings("ignore", "The least populated class")
+            return iter(list(super().split(np.zeros(len(data)), data._strata(), groups)))

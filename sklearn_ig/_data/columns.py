@@ -122,14 +122,16 @@ def read_failures(column: Array, name: str, labels: Labels, *, failed: Any = Non
         return np.array([each in labels for each in found], dtype=bool)[codes]
 
     if failed is not None:
-        if np.ndim(failed) != 0:
+        named = list(failed) if isinstance(failed, list | tuple | set) else [failed]
+        if not named or any(np.ndim(each) for each in named) or len(set(named)) < len(named):
             raise LifetimeDataError(
-                "failed= takes the one label in `event` that means failure, such as `failed=2`, not an "
-                "array. Pass a column of failure flags as `event`."
+                "failed= takes the one label in `event` that means failure, such as `failed=2`, or a list of different "
+                "ones, not an array. Pass a column of failure flags as `event`."
             )
-        if _as_label(failed) not in found:
-            raise LifetimeDataError(f"failed={failed!r} never occurs in {name}, whose values are {listed}.")
-        return rows_with({_as_label(failed)})
+        for each in named:
+            if _as_label(each) not in found:
+                raise LifetimeDataError(f"failed={each!r} never occurs in {name}, whose values are {listed}.")
+        return rows_with(set(map(_as_label, named)))
     for true, false in _ANSWERS + _OUTCOMES:
         if set(found) <= true | false:
             return rows_with(true) != (opposite and (true, false) in _ANSWERS)

@@ -68,10 +68,12 @@ class Lifetimes:
         Each unit's degradation path.
     has_lifetimes : bool
         False for readings alone. Every row is then a survivor at age 0.
+    mode : pandas.Categorical or None
+        The cause of each failure; missing for a survivor, and where it is not known.
 
     Notes
     -----
-    A subclass of ``BaseLifetimeEstimator`` never receives the last three: ``fit`` refuses such data.
+    A subclass of ``BaseLifetimeEstimator`` never receives cutoffs or readings: ``fit`` refuses such data.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Lifetimes:
     cutoff: Array | None = None
     readings: Readings | None = None
     has_lifetimes: bool = True
+    mode: Any = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -154,6 +157,28 @@ class Lifetimes:
             cutoff=None if self.cutoff is None else self.cutoff[rows],
             readings=None if self.readings is None else self.readings.take(rows),
             has_lifetimes=self.has_lifetimes,
+            mode=None if self.mode is None else self.mode[rows],
+        )
+
+    def _failed_of(self, label: Any) -> Array:
+        if self.mode is None or label not in self.mode.categories:
+            return np.zeros(len(self), dtype=bool)
+        return self.mode.codes == self.mode.categories.get_loc(label)
+
+    def _with_only(self, labels: list[Any]) -> "Lifetimes":
+        """With the failures of other known modes as survivors, up to the last age at which they worked."""
+        if self.mode is None:
+            return self
+        gone = np.append(~self.mode.categories.isin(labels), False)[self.mode.codes]
+        mode = self.mode.set_categories(self.mode.categories[self.mode.categories.isin(labels)])
+        return replace(
+            self, time=np.where(gone, self.lower, self.time), upper=np.where(gone, np.inf, self.upper), mode=mode
+        )
+
+    def _strata(self) -> Array:
+        """What folds should share out: the survivors, and the failures of each mode."""
+        return (
+            self.survived if self.mode is None else np.where(self.survived, len(self.mode.categories), self.mode.codes)
         )
 
     def _informs(self) -> Array:

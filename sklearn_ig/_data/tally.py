@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -56,6 +56,11 @@ class Tally:
         sketch = _sketch(data, _buckets(hashes), _BUCKETS)
         oldest = float(_last_seen(data).max(initial=0))
         return cls(n_rows=len(data), units=data.n_units, oldest=oldest, sketch=sketch, **totals)
+
+    def with_modes(self, data: Lifetimes) -> "Tally":
+        """For a model that uses the rows' modes, so that other labels make other data."""
+        hashes = _mix(_hash_rows(data) + (data.mode.codes + 1).astype(np.uint64))
+        return replace(self, checksum=float(data.weight @ (hashes / 2.0**64 - 0.5)))
 
     @classmethod
     def of_groups(cls, data: Lifetimes, starts: Array) -> list["Tally"]:

@@ -5,10 +5,12 @@ from sklearn_ig.datasets._loaders import (
     load_alloy_cracks,
     load_bearings,
     load_fans,
+    load_integrated_circuits,
     load_leds,
     load_motors,
     load_pressure_vessels,
     load_repair_times,
+    load_shock_absorbers,
 )
 from sklearn_ig.datasets._paths import make_wear_paths
 from sklearn_ig.datasets._sensors import make_sensor_log
@@ -19,10 +21,12 @@ __all__ = [
     "load_alloy_cracks",
     "load_bearings",
     "load_fans",
+    "load_integrated_circuits",
     "load_leds",
     "load_motors",
     "load_pressure_vessels",
     "load_repair_times",
+    "load_shock_absorbers",
     "make_degradation",
     "make_sensor_log",
     "make_wear_paths",

@@ -1,4 +1,4 @@
-"""Loaders of published tables. Times are in hours, except for the alloy's cycles."""
+"""Loaders of published tables. Times are in hours, except for the alloy's cycles and the absorbers' kilometres."""
 
 from importlib import resources
 from typing import TypeAlias
@@ -34,6 +34,10 @@ _DESCRIPTIONS = {
     "as `imotor` in R's survival package.",
     "fans": "70 generator fans, of which 12 failed. Source: Nelson (1982), Applied Life Data Analysis, as "
     "`genfan` in R's survival package.",
+    "shock_absorbers": "Kilometres run by 38 shock absorbers, of which 11 failed, in two modes. Source: O'Connor "
+    "(1985), Practical Reliability Engineering, as in R's SMRD package.",
+    "integrated_circuits": "4,156 integrated circuits tested for 1,370 hours, of which 28 failed. Source: Meeker "
+    "(1987), Limited failure population life tests, as in R's SMRD package.",
     "alloy_cracks": "Lengths of fatigue cracks in 21 specimens of Alloy-A, read every 0.01 million cycles up to 0.12. "
     "Each starts at 0.9 inches and fails at 1.6, and was read until it had passed that. Source: Hudak, Saxena, Bucci "
     "and Malcolm (1978), as `Fatigue` in R's nlme package.",
@@ -190,3 +194,37 @@ def load_alloy_cracks(*, return_X_y: bool = False, as_frame: bool = True) -> Loa
     frame = _read("alloy_cracks")
     y = make_paths(frame["specimen"], frame["megacycles"], frame["inches"])
     return _pack("alloy_cracks", frame, [], y, return_X_y, as_frame)
+
+
+def load_shock_absorbers(*, return_X_y: bool = False, as_frame: bool = True) -> Loaded:
+    """38 shock absorbers with two modes of failure, from O'Connor (1985). Ages are in kilometres.
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_shock_absorbers
+    >>> load_shock_absorbers().target["mode"].value_counts().to_dict()
+    {'Mode1': 7, 'Mode2': 4}
+    """
+    frame = _read("shock_absorbers")
+    y = make_lifetimes(frame["km"], frame["mode"].notna().to_numpy(), mode=frame["mode"])
+    return _pack("shock_absorbers", frame, [], y, return_X_y, as_frame)
+
+
+def load_integrated_circuits(*, return_X_y: bool = False, as_frame: bool = True) -> Loaded:
+    """4,156 integrated circuits, of which only a few had a defect, from Meeker (1987). Each has a row.
+
+    Arguments and result as for :func:`load_motors`; there are no covariates.
+
+    Examples
+    --------
+    >>> from sklearn_ig.datasets import load_integrated_circuits
+    >>> int(load_integrated_circuits().target["event"].sum())
+    28
+    """
+    counted = _read("integrated_circuits")
+    frame = counted.loc[counted.index.repeat(counted["count"]), ["hours", "failed"]].reset_index(drop=True)
+    return _pack(
+        "integrated_circuits", frame, [], make_lifetimes(frame["hours"], frame["failed"]), return_X_y, as_frame
+    )

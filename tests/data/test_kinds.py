@@ -28,6 +28,7 @@ LIVES = make_lifetimes(
     entry=[1, 0, 0, 0],
     degradation=[NAN, 0.5, NAN, NAN],
     cutoff=[10, NAN, 12, NAN],
+    mode=["seal", None, None, "shaft"],
 )
 LOG = (list("abab"), [1, 2, 3, 4], [0.1, 0.2, 0.3, 0.4])
 EVERYTHING = make_paths(*LOG, lifetimes=LIVES)
@@ -50,7 +51,8 @@ def contents(data):
 def test_every_field_of_the_record_is_a_declared_kind():
     names = [field.name for field in fields(Lifetimes)]
     assert names[:7] == ["time", "upper", "entry", "weight", "degradation", "X", "labels"]
-    assert set(names) - {"time", "weight", "X", "labels"} == {kind.field for kind in KINDS.values()}
+    # The lifetimes stand without their modes, so nothing refuses those.
+    assert set(names) - {"time", "weight", "X", "labels", "mode"} == {kind.field for kind in KINDS.values()}
     assert set(KINDS) == set(Kind)
 
 

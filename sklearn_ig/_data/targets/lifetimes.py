@@ -24,12 +24,13 @@ from sklearn_ig._data.columns import (
 from sklearn_ig._data.pairing import shared_index
 from sklearn_ig._data.record import Labels, Lifetimes, refuse_rows
 from sklearn_ig._data.tables import as_pandas, column_names, refuse_lazy
+from sklearn_ig._data.targets.modes import read_modes
 from sklearn_ig._data.targets.path_columns import PATH_COLUMNS, check_against_lifetimes, read_path_columns
 from sklearn_ig._typing import Array, Target
 from sklearn_ig.exceptions import LifetimeDataError, _warn
 
 _AGES = ("time", "upper", "entry", "cutoff")
-COLUMNS = (*_AGES, "event", "degradation", *PATH_COLUMNS)
+COLUMNS = (*_AGES, "event", "degradation", "mode", *PATH_COLUMNS)
 _NAMES = {name: name for name in COLUMNS} | {"duration": "time", "status": "event"}
 # These say less than "failed" does, but enough to read a field without a warning.
 _STATUS_WORDS = re.compile(r"stat|observed|delta|^e$|^f1$", re.IGNORECASE)
@@ -49,6 +50,7 @@ def make_lifetimes(
     entry: ArrayLike | None = None,
     degradation: ArrayLike | None = None,
     cutoff: ArrayLike | None = None,
+    mode: ArrayLike | None = None,
     time_unit: str | None = None,
 ) -> pd.DataFrame:
     """Check what is known of each unit's life and put it in one table, the target ``y``.
@@ -63,8 +65,8 @@ def make_lifetimes(
         Without it, all failed.
     censored : array-like, optional
         The opposite flag, in place of `event`.
-    failed : scalar, optional
-        The one label in `event` that means failure. Other labels are censored.
+    failed : scalar or list, optional
+        The label in `event` that means failure, or several. Other labels are censored.
     upper : array-like, optional
         The unit failed in ``(time, upper]``. A `time` of 0 makes the row left-censored, an
         `upper` of inf right-censored, and one equal to `time` exact. Where it is NaN, `event`
@@ -76,14 +78,17 @@ def make_lifetimes(
     cutoff : array-like, optional
         The row is in the data only because the unit failed by this age (right truncation), as in
         a record of returns with no count of the units sold. NaN or inf where that is not so.
+    mode : array-like, optional
+        The cause of each failure, for ``FailureModes``; other estimators do not use it. It needs `event`. A failure
+        with a blank is of unknown mode, and a label that only survivors carry, such as "Censored", is no mode.
     time_unit : str, optional
         The unit in which to count timedeltas, such as ``"h"`` or ``"D"``.
 
     Returns
     -------
     DataFrame
-        The column ``time``, and those of ``event``, ``upper``, ``entry``, ``degradation`` and
-        ``cutoff`` that were given. It keeps a pandas index.
+        The column ``time``, and those of ``event``, ``upper``, ``entry``, ``degradation``,
+        ``cutoff`` and ``mode`` that were given. It keeps a pandas index.
 
     Examples
     --------
@@ -102,7 +107,7 @@ def make_lifetimes(
             "Pass the column of flags as `event`: `make_lifetimes(time, event)`."
         )
     optional = {"event": event, "censored": censored, "upper": upper, "entry": entry, "degradation": degradation}
-    optional["cutoff"] = cutoff
+    optional |= {"cutoff": cutoff, "mode": mode}
     given: dict[str, Any] = {"time": time} | {name: values for name, values in optional.items() if values is not None}
     index = shared_index(given)
     for values in given.values():
@@ -115,6 +120,8 @@ def make_lifetimes(
     titles = _titles({name: as_pandas(values) for name, values in given.items()})
     columns = _read_columns(given, index, titles, failed, time_unit)
     _check_rows(columns, index, titles, from_dates=holds_durations(as_column(given["time"], "time")))
+    if mode is not None:
+        columns["mode"] = columns["mode"].remove_unused_categories()
     if failed is None:
         warn_if_backwards(as_pandas(event))
     return pd.DataFrame(columns, index=index, copy=True)
@@ -168,6 +175,8 @@ def as_table(data: Lifetimes) -> pd.DataFrame:
         columns["degradation"] = data.degradation
     if data.cutoff is not None:
         columns["cutoff"] = data.cutoff
+    if data.mode is not None:
+        columns["mode"] = data.mode
     return pd.DataFrame(columns, index=data.labels)
 
 
@@ -300,12 +309,12 @@ def _split_censored_data(y: Any) -> dict[str, Any]:
 
 def _read_columns(
     given: dict[str, Any], labels: Labels, titles: dict[str, str], failed: Any = None, time_unit: str | None = None
-) -> dict[str, Array]:
-    raw = {name: as_column(values, name) for name, values in given.items()}
+) -> dict[str, Any]:
+    raw = {name: as_column(values, name) for name, values in given.items() if name != "mode"}
     if len({len(column) for column in raw.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in raw.items())
         raise LifetimeDataError(f"The columns differ in length: {lengths}. Give one value for each unit.")
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in raw.items():
         if name in _AGES:
             columns[name] = read_ages(column, titles[name], labels, time_unit)
@@ -314,6 +323,14 @@ def _read_columns(
         else:
             columns["event"] = read_failures(column, titles[name], labels, failed=failed, opposite=name == "censored")
     check_time_unit(time_unit, [raw[name] for name in _AGES if name in raw])
+    if "mode" in given:
+        if not columns.keys() & {"event", "upper"}:
+            raise LifetimeDataError(
+                "`mode` needs `event`, since a blank could mean a survivor or a failure of unknown cause. If blanks "
+                "are survivors, pass `event=mode.notna()`."
+            )
+        has_failed = columns["event"] if "event" in columns else np.isfinite(columns["upper"])
+        columns["mode"] = read_modes(given["mode"], has_failed, labels)
     return columns
 
 
@@ -353,7 +370,16 @@ def _check_rows(
     entry = np.zeros(len(time)) if entry is None else entry
     cutoff = _resolve_cutoff(columns["cutoff"], upper, labels) if "cutoff" in columns else None
     weight = np.ones(len(time))
-    return Lifetimes(time=time, upper=upper, entry=entry, weight=weight, degradation=wear, labels=labels, cutoff=cutoff)
+    return Lifetimes(
+        time=time,
+        upper=upper,
+        entry=entry,
+        weight=weight,
+        degradation=wear,
+        labels=labels,
+        cutoff=cutoff,
+        mode=columns.get("mode"),
+    )
 
 
 def _if_time_is_missing(missing: Array, event: Array | None, from_dates: bool) -> str:
