@@ -40,18 +40,22 @@ class Canonical:
     """
 
     def __init__(self, surface: Surface, by_ages: bool) -> None:
-        self.surface, self.by_ages, problem = surface, by_ages, surface.problem
-        self.parts = [
-            part
-            for data in problem.chunks.gather(lambda data: data)
-            for part in self._directions(data, problem.sort_rows(data))
-        ]
+        self.surface, self.by_ages = surface, by_ages
+        self._find_directions()
         self.at_best, slopes = self(surface.best)
         (self.sign, log_slopes), (definite, log_information) = map(np.linalg.slogdet, (slopes, surface.information))
         self.log_scale = log_information / 2 - log_slopes
         # The scores add up to 0, so from too few different rows they span too few directions.
         relative = surface.covariance @ slopes
         self.exists = definite > 0 and np.isfinite(relative).all() and np.abs(np.linalg.eigvals(relative)).min() > 1e-7
+
+    def _find_directions(self) -> None:
+        problem = self.surface.problem
+        self.parts = [
+            part
+            for data in problem.chunks.gather(lambda data: data)
+            for part in self._directions(data, problem.sort_rows(data))
+        ]
 
     def _directions(self, data: Lifetimes, blocks: list[Block]) -> list[tuple[Block, Array]]:
         """Each block, with the weighted vector by which each of its rows enters φ."""

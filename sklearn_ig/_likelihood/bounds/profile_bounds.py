@@ -31,13 +31,15 @@ class ProfileBounds:
     `doubts` are the reasons, known beforehand, why they may not hold. `show` is told the percent done.
     """
 
+    correction_type = Correction
+
     def __init__(
         self, problem: Problem, fit: Regression, forms: list[bool], doubts: list[str], show: Callable[[int], None]
     ) -> None:
         self.show, self.is_exact_fit = show, fit.capped
         with np.errstate(all="ignore"):
             self.surface = Surface(problem, fit.point[problem.free], problem.bounds)
-            corrections = (Correction(self.surface, by_ages) for by_ages in forms if self.surface.best.size)
+            corrections = (self.correction_type(self.surface, by_ages) for by_ages in forms if self.surface.best.size)
             self.correction = next((each for each in corrections if each.exists), None)
         self.wanted = bool(forms) and self.surface.best.size > 0
         # A form that does not suit the test is trusted only where it widens the bound.
