@@ -42,6 +42,7 @@ SHORT = {
     "two components": "two",
     "uniform quality": "uniform",
     "Weibull": "Weibull",
+    "defective Weibull": "defective",
     "lognormal": "lognormal",
     "isotonic hazard": "isotonic",
 }

@@ -19,10 +19,12 @@ from sklearn_ig._old_names import answer_to_old_names
 from sklearn_ig._wrappers.bootstrap.estimator import Bootstrapped
 from sklearn_ig._wrappers.failure_risk import FailureRisk
 from sklearn_ig._wrappers.landmarks.estimator import Landmarked
+from sklearn_ig._wrappers.modes import FailureModes
 from sklearn_ig._wrappers.per_group import PerGroup
 from sklearn_ig._wrappers.profiled import Profiled
 from sklearn_ig.estimators.bayes.estimator import MLIIBayesIG, MLIIBayesLognormal
 from sklearn_ig.estimators.boost.estimator import IGBoost
+from sklearn_ig.estimators.defective.estimator import Defective
 from sklearn_ig.estimators.isotonic.estimator import IsotonicHazard
 from sklearn_ig.estimators.mixture.estimator import IGMixture
 from sklearn_ig.estimators.mle.estimator import IGMLE
@@ -39,6 +41,8 @@ __all__ = [
     "IGMLE",
     "IGMLPD",
     "Bootstrapped",
+    "Defective",
+    "FailureModes",
     "FailureRisk",
     "IGBoost",
     "IGMixture",

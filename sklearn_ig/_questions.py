@@ -3,10 +3,11 @@
 A tool calls these, and never looks at a model's class or attributes.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from enum import Enum, auto
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _FRACTIONS = np.array([0.5, 0.01, 0.9])
 # Up to this multiple of the oldest age, a curve that is only continued is still a fair guide.
 NEAR_THE_DATA = 1.25
 NO_TIME_RATIO = "Use IGMLE(regression='aft'), WeibullMLE or LognormalMLE; or compare `predict_quantile` at the two."
+
+Model = TypeVar("Model")
 
 
 class Division(Enum):
@@ -46,6 +49,8 @@ class Questions(ABC):
     """None unless it is a wrapper."""
     _predicts_risk = False
     """Whether its `predict` is not the median life."""
+    _uses_modes = False
+    """Whether its fit needs each failure's mode."""
     _sees_the_end = False
     """Whether its X holds histories, whose last readings give away the lifetimes in y."""
 
@@ -108,7 +113,18 @@ class Questions(ABC):
         """Whether it has `_profile`, and keeps its rows for that when its purpose says so."""
         return False
 
+    def _can_join(self) -> bool:
+        """Whether it can be part of a larger likelihood, through `_joint_fit`, `_joint_parameters` and `_take_part`."""
+        return False
+
+    def _design_out(self, modes: tuple[Hashable, ...]) -> None:  # noqa: B027
+        """If it has modes of failure, take these out of its predictions, in place."""
+
     # What does it say of some rows?
+
+    def _mode_distributions(self, X: Table | None) -> dict[Hashable, LifetimeDistribution]:
+        """If it has modes of failure, the life under each alone."""
+        return {}
 
     def _average_row(self) -> Table | None:
         """The covariates of its average training unit, as one row of X."""
@@ -129,3 +145,13 @@ class Questions(ABC):
                 f"This model's covariates do not simply stretch time: its quantiles move unequally. {NO_TIME_RATIO}"
             )
         return logs[:, 0], np.ones(len(logs), dtype=bool)
+
+
+def without_modes(model: Model, modes: tuple[Hashable, ...]) -> Model:
+    """A copy in which every model, at any depth and in any resample, lacks these modes."""
+    copies: dict[int, Any] = {}
+    new = copy.deepcopy(model, copies)
+    for each in copies.values():
+        if isinstance(each, Questions):
+            each._design_out(modes)
+    return new

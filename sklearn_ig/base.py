@@ -65,6 +65,8 @@ class RowScores(NamedTuple):
     """The rows that have weight and say something."""
     of_readings: bool
     """Whether readings were scored too, which makes the values incomparable with those of lifetimes."""
+    of_modes: bool = False
+    """The same of the failures' modes."""
 
 
 class LifetimePredictionMixin(Questions):
@@ -532,7 +534,7 @@ def _score_sums(
 ) -> Array:
     """The total log-likelihood, and the weight of the rows that count."""
     X, data = read_outcomes(X, y, sample_weight, kinds=EVERY_KIND)
-    values, counted, _ = model._score_rows(X, data)
+    values, counted, *_ = model._score_rows(X, data)
     weight = data.weight[counted]
     return np.array([(weight * values[counted]).sum(), weight.sum()])
 

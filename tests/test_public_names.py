@@ -34,10 +34,11 @@ ADDED_IN_0_2 = {
     ".plotting": "DegradationDisplay ProbabilityPaperDisplay",
 }
 ADDED_IN_0_3 = {
-    "": "IGSpline IGBoost FailureRisk Landmarked make_histories",
-    ".datasets": "make_sensor_log",
-    ".plotting": "RemainingLifeDisplay",
-    ".inference": "recommend",
+    "": "IGSpline IGBoost FailureRisk Landmarked make_histories Defective FailureModes",
+    ".distributions": "SeriesSystem ParallelSystem",
+    ".datasets": "make_sensor_log load_shock_absorbers load_integrated_circuits",
+    ".plotting": "RemainingLifeDisplay IncidenceDisplay",
+    ".inference": "recommend empirical_incidence",
 }
 PACKAGE = Path(sklearn_ig.__file__).parent
 

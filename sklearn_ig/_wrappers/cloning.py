@@ -10,6 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._findings import Purpose
 from sklearn_ig._typing import Table, Target
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig.base import BaseLifetimeEstimator
@@ -31,6 +32,11 @@ def clone_for(model: Any, **purpose: bool) -> Any:
     for estimator in _estimators_in(copy):
         estimator._purpose = estimator._purpose._replace(**purpose)
     return copy
+
+
+def purpose_of(model: Any) -> Purpose:
+    """For a wrapper: that of the estimators inside it."""
+    return next((each._purpose for each in _estimators_in(model)), Purpose())
 
 
 def fit_clone(

@@ -1,7 +1,8 @@
 """The methods that a pipeline or a wrapper hands on to the one model inside it."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
@@ -10,9 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_ig._data.kinds import EVERY_KIND
 from sklearn_ig._data.pairing import checked_options
 from sklearn_ig._data.record import Lifetimes
+from sklearn_ig._questions import without_modes
 from sklearn_ig._typing import Array, Table, Target, Values
 from sklearn_ig._wrappers.route import Route
-from sklearn_ig.base import LifetimePredictionMixin, RowScores
+from sklearn_ig.base import LifetimePredictionMixin, Prediction, RowScores, _labelled
 from sklearn_ig.distributions import LifetimeDistribution
 
 
@@ -58,6 +60,21 @@ class Forwarding(LifetimePredictionMixin):
     def predict_component_proba(self, X: Table | None = None, y: Target | None = None) -> Array:
         """The lifetime estimator's probability that each unit came from each population."""
         return self._forward("predict_component_proba", X, y=y)
+
+    @if_inner_has("predict_incidence")
+    def predict_incidence(
+        self, X: Table | None = None, times: ArrayLike | None = None, *, mode: Hashable, as_frame: bool = False
+    ) -> Prediction:
+        """The chance of having failed of `mode` by each time."""
+        X, times = self._split_arguments(X, times, "times")
+        found = self._forward("predict_incidence", X, times, mode=mode)
+        return _labelled(found, X, times, "time") if as_frame else found
+
+    @if_inner_has("without")
+    def without(self, *modes: Hashable) -> Self:
+        """A fitted copy in which these modes of failure never occur."""
+        check_is_fitted(self)
+        return without_modes(self, modes)
 
     def _score_rows(self, X: Table | None, data: Lifetimes) -> RowScores:
         check_is_fitted(self)

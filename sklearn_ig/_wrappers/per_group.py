@@ -369,7 +369,7 @@ def _warn_of_causes(groups: dict[Hashable, Array], survived: Array) -> None:
         _warn(
             f"The group {max(shares, key=shares.__getitem__)!r} holds all the survivors and no failure. If the groups "
             "are causes of failure, every life here is too short, since each cause loses the units that outlived it. "
-            "Fit each cause to all the units instead, with the other failures as survivors.",
+            "Use FailureModes, which fits each cause to all the units.",
             MisfitWarning,
         )
 

@@ -35,6 +35,7 @@ class Profiled(SameModel):
     Parameters
     ----------
     estimator : IGMLE, WeibullMLE, LognormalMLE, WienerEMCensored(method="mmle"), or a pipeline that ends in one
+        Also ``Defective`` or ``FailureModes`` around the first three.
         With ``alpha > 0``, the penalised likelihood is profiled, and the bounds warn.
     corrected : bool, default=True
         False gives the plain profile likelihood, as most other software does. Its lower bounds on
@@ -127,5 +128,5 @@ def _check_profilable(route: Route) -> None:
         raise ValueError(
             "Profiled takes IGMLE, WeibullMLE, LognormalMLE or WienerEMCensored(method='mmle'); got "
             f"{route.predictor!r}. IGSpline, the Bayes estimators and the path models have bounds of their own. "
-            "For the rest, use Bootstrapped."
+            "Defective and FailureModes serve around the first three. For the rest, use Bootstrapped."
         )

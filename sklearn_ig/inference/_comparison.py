@@ -58,6 +58,7 @@ class _Assessment(NamedTuple):
     """The held-out log-likelihoods, fold after fold."""
     counted: Array
     of_readings: bool
+    of_modes: bool
     concordance: float
     fitted: Any
     """To all rows."""
@@ -82,7 +83,7 @@ def compare(
     estimators : "standard", dict or list
         Estimators, pipelines or searches, by name, as (name, estimator) pairs, or alone.
         ``"standard"`` is the inverse Gaussian, plain, with cure, on a fitted power of time and on a
-        spline; its mixtures of two components and of uniform quality; Weibull; lognormal; and the
+        spline; its mixtures of two components and of uniform quality; Weibull, plain and defective; lognormal; and the
         increasing isotonic hazard. Those that cannot use these kinds of row are left out.
     X, y : array-like
         As for ``fit``.
@@ -232,6 +233,12 @@ def _rank(assessed: dict[Any, _Assessment], data: Lifetimes, folds: list[_Fold])
 
 
 def _refuse_mixed_scores(assessed: dict[Any, _Assessment]) -> None:
+    labelled = [name for name, own in assessed.items() if own.of_modes]
+    if plain := [name for name in assessed if labelled and name not in labelled]:
+        raise ValueError(
+            f"The scores of {labelled} include the chance of each failure's mode, and those of {plain} do not, so they "
+            "cannot be ranked together. Wrap them all in FailureModes, or none."
+        )
     reading = [name for name, own in assessed.items() if own.of_readings]
     if others := [name for name in assessed if reading and name not in reading]:
         raise ValueError(
@@ -258,10 +265,10 @@ def _make_folds(cv: Any, X: Table | None, data: Lifetimes, groups: ArrayLike | N
         raise ValueError("A number for cv would ignore `groups`. Pass a splitter that uses them, such as GroupKFold.")
     weight, counts = data.weight, as_counts(data.weight)
     if isinstance(cv, Integral) and counts is not None and counts.max() > 1:
-        return _deal_units(int(cv), counts, data.survived)
+        return _deal_units(int(cv), counts, data._strata())
     if isinstance(cv, Integral) and 0 < min(data.survived.sum() or np.inf, (~data.survived).sum()) < int(cv):
         # Some folds get no failure, or no survivor, which scikit-learn's splitter would warn of or refuse.
-        dealt = _deal_units(int(cv), np.ones(len(data)), data.survived)
+        dealt = _deal_units(int(cv), np.ones(len(data)), data._strata())
         return [fold._replace(train_weight=weight[fold.train], test_weight=weight[fold.test]) for fold in dealt]
     splitter = EventStratifiedKFold(cv, shuffle=True, random_state=0) if isinstance(cv, Integral) else check_cv(cv)
     splits = splitter.split(np.zeros((len(data), 1)) if X is None else X, as_table(data), groups)
@@ -269,13 +276,13 @@ def _make_folds(cv: Any, X: Table | None, data: Lifetimes, groups: ArrayLike | N
     return [_Fold(train=rows[a], train_weight=weight[a], test=rows[b], test_weight=weight[b]) for a, b in splits]
 
 
-def _deal_units(n_folds: int, counts: Array, survived: Array) -> list[_Fold]:
+def _deal_units(n_folds: int, counts: Array, strata: Array) -> list[_Fold]:
     """The shuffled, event-stratified folds of the table with one row a unit, without building it."""
     check_integer(n_folds, "cv", 2)
     rng, left, folds = np.random.default_rng(0), counts.astype(np.int64), []
     for remaining in range(n_folds, 0, -1):
         held = np.zeros_like(left)
-        for kind in (survived, ~survived):
+        for kind in (strata == each for each in np.unique(strata)[::-1]):
             total = int(left[kind].sum())
             if total >= 10**9:  # more than NumPy draws without replacement
                 held[kind] = rng.binomial(left[kind], 1 / remaining)
@@ -315,6 +322,7 @@ def _assess(
         logs=np.concatenate([each.values for each in scores]),
         counted=np.concatenate([each.counted for each in scores]),
         of_readings=any(each.of_readings for each in scores),
+        of_modes=any(each.of_modes for each in scores),
         concordance=pairs[0] / pairs[1] if pairs[1] else np.nan,
         fitted=whole,
         standing=Standing.of(whole, caught),

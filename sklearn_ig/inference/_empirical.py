@@ -1,10 +1,13 @@
-"""The survival that the data show with no model."""
+"""The survival and the incidences that the data show with no model."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklearn_ig._data.kinds import LIFETIMES
+from sklearn_ig._data.kinds import LIFETIMES, Kind
 from sklearn_ig._data.reader import read_outcomes
+from sklearn_ig._data.record import refuse_rows
+from sklearn_ig._data.targets.lifetimes import as_table
 from sklearn_ig._empirical.turnbull import empirical_curve
 from sklearn_ig._numerics.arrays import as_numbers
 from sklearn_ig._typing import Target, Values
@@ -66,3 +69,50 @@ def empirical_survival(y: Target, times: ArrayLike, *, sample_weight: ArrayLike 
             ExtrapolationWarning,
         )
     return survival[()]
+
+
+def empirical_incidence(y: Target, times: ArrayLike, *, sample_weight: ArrayLike | None = None) -> pd.DataFrame:
+    """The fraction that has failed of each mode by each time, by Aalen and Johansen's estimator.
+
+    With late entry it is conditional on working at the first entry.
+
+    Parameters
+    ----------
+    y : DataFrame
+        From ``make_lifetimes(..., mode=...)``. Every failure needs its exact age and its mode.
+    times : float or array-like of shape (n_times,)
+    sample_weight : array-like of shape (n_rows,), optional
+
+    Returns
+    -------
+    DataFrame
+        With a row for each time, and a column for each mode.
+
+    Examples
+    --------
+    >>> from sklearn_ig import make_lifetimes
+    >>> from sklearn_ig.inference import empirical_incidence
+    >>> y = make_lifetimes([2, 3, 5, 7], [1, 0, 1, 1], mode=["seal", None, "shaft", "seal"])
+    >>> empirical_incidence(y, 5).to_dict("list")
+    {'seal': [0.25], 'shaft': [0.375]}
+    """
+    ages = np.atleast_1d(as_numbers(times, "times"))
+    if ages.ndim > 1:
+        raise ValueError(f"`times` must be one number or a 1-D list; got shape {ages.shape}.")
+    data = read_outcomes(None, y, sample_weight, kinds=LIFETIMES & ~Kind.INTERVAL, who="empirical_incidence")[
+        1
+    ]._informative()
+    if data.mode is None or not len(data):
+        raise LifetimeDataError(
+            "empirical_incidence needs some units, and their modes: `make_lifetimes(..., mode=...)`."
+        )
+    remedy = 'Give such failures a label of their own, such as "unknown"; or fit FailureModes, which shares them out.'
+    refuse_rows(data.exact & pd.isna(data.mode), data.labels, "A failure is of unknown mode", remedy)
+    # Each fall of the Kaplan-Meier curve is shared among the modes that failed at that age.
+    steps, step = np.unique(data.time[data.exact], return_inverse=True)
+    failed = np.zeros((len(steps), len(data.mode.categories)))
+    np.add.at(failed, (step, data.mode.codes[data.exact]), data.weight[data.exact])
+    survival = np.asarray(empirical_survival(as_table(data), np.append(steps, ages), sample_weight=data.weight))
+    falls = -np.diff(survival[: len(steps)], prepend=1.0)[:, None] * failed / failed.sum(axis=1, keepdims=True)
+    found = np.pad(falls.cumsum(axis=0), [(1, 0), (0, 0)])[np.searchsorted(steps, ages, side="right")]
+    return pd.DataFrame(found, pd.Index(ages, name="time"), data.mode.categories.rename("mode"))

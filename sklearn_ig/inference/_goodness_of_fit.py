@@ -103,6 +103,11 @@ def goodness_of_fit(
     """
     check_integer(n_resamples, "n_resamples")
     refuse_histories(estimator, "goodness_of_fit")
+    if any(stop.model._uses_modes for stop in ends(estimator)):
+        raise ValueError(
+            "goodness_of_fit does not simulate modes of failure. Test each of the `estimators_`, with the other modes' "
+            "failures as survivors; or look at `plotting.IncidenceDisplay`."
+        )
     if (X is None or y is None) and getattr(estimator, "n_features_in_", 0) > 0:
         raise ValueError("This model was fitted with covariates, so it needs both: `goodness_of_fit(model, X, y)`.")
     target = as_checked(X if y is None else y)

@@ -5,6 +5,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_ig._data.kinds import LIFETIMES, Kind, admit, declared_by
 from sklearn_ig._data.record import Lifetimes
+from sklearn_ig.estimators.defective.estimator import Defective
 from sklearn_ig.estimators.isotonic.estimator import IsotonicHazard
 from sklearn_ig.estimators.mixture.estimator import IGMixture
 from sklearn_ig.estimators.mle.estimator import IGMLE
@@ -28,6 +29,7 @@ def standard_candidates(data: Lifetimes) -> tuple[dict[str, BaseEstimator], list
         "two components": (IGMixture(n_components=2), True),
         "uniform quality": (IGMixture(mixing="uniform", vary="quality"), True),
         "Weibull": (WeibullMLE(), True),
+        "defective Weibull": (Defective(WeibullMLE()), data.survived.any()),
         "lognormal": (LognormalMLE(), True),
         "isotonic hazard": (IsotonicHazard(), True),
     }

@@ -3,6 +3,7 @@
 from sklearn_ig.plotting._checks import CalibrationDisplay, ProbabilityPlotDisplay
 from sklearn_ig.plotting._curves import HazardDisplay, SurvivalDisplay
 from sklearn_ig.plotting._degradation import DegradationDisplay
+from sklearn_ig.plotting._incidence import IncidenceDisplay
 from sklearn_ig.plotting._paper import ProbabilityPaperDisplay
 from sklearn_ig.plotting._remaining import RemainingLifeDisplay
 
@@ -10,6 +11,7 @@ __all__ = [
     "CalibrationDisplay",
     "DegradationDisplay",
     "HazardDisplay",
+    "IncidenceDisplay",
     "ProbabilityPaperDisplay",
     "ProbabilityPlotDisplay",
     "RemainingLifeDisplay",

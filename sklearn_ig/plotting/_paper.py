@@ -13,6 +13,7 @@ from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._numerics.arrays import as_parameter
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig._wrappers.rows import take_rows
+from sklearn_ig._wrappers.walk import ends
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.plotting._common import (
     MAX_CURVES,
@@ -95,6 +96,7 @@ class ProbabilityPaperDisplay(Display):
 
         Each point is half way up its Kaplan–Meier step. With intervals it is Turnbull's estimate at
         the interval's end. With late entry, a group's points and lines count from its first entry.
+        ``FailureModes`` also gets a line for each mode alone.
 
         Parameters
         ----------
@@ -125,9 +127,13 @@ class ProbabilityPaperDisplay(Display):
         groups = _make_groups(models[first][1], *read[first][:2], by)
         ages = _choose_ages(groups, [law for _, _, law in read]) if times is None else as_parameter(times, "times")
         lines = [
-            _line(label, model, rows, law, group, np.unique(ages), confidence)
+            line
             for (label, model), (rows, data, law) in zip(models, read, strict=True)
             for group in (groups if rows is not None or read[first][0] is None else [_group("", None, True, data)])
+            for line in [
+                _line(label, model, rows, law, group, np.unique(ages), confidence),
+                *_mode_lines(label, model, rows, group, np.unique(ages)),
+            ]
         ]
         points = [group.points for group in groups if group.points is not None]
         return (
@@ -203,17 +209,17 @@ def _group(label: str, rows: Array | None, alike: bool, data: Lifetimes | None) 
 
 def _choose_ages(groups: list[_Group], laws: list[LifetimeDistribution]) -> Array:
     """From before the first failure to beyond the last age seen. Without failures, over most of the law."""
-    ends = []
+    limits = []
     for group in groups:
         if group.data is not None and group.points is not None and group.points.ages.size:
-            ends += [group.points.ages[0] / 2, max(group.data.lower.max(), group.points.ages[-1]) * 1.5]
+            limits += [group.points.ages[0] / 2, max(group.data.lower.max(), group.points.ages[-1]) * 1.5]
             continue
         for law in laws:
             law = law._take(group.rows) if group.rows is not None and law._batch_shape else law
             ever = law.cdf(np.inf)
             middle = np.median(law.ppf(0.5 * ever))
-            ends += [np.median(law.ppf(0.01 * ever)) / 3, min(np.median(law.ppf(0.99 * ever)), 10 * middle)]
-    usable = [end for end in ends if 0 < end < np.inf] or [1.0]
+            limits += [np.median(law.ppf(0.01 * ever)) / 3, min(np.median(law.ppf(0.99 * ever)), 10 * middle)]
+    usable = [end for end in limits if 0 < end < np.inf] or [1.0]
     low, high = min(usable), max(max(usable), 1.5 * min(usable))
     # A line that counts from an entry rises from 0 there, so it needs ages just after it.
     near = [group.start + (high - group.start) * np.geomspace(1e-4, 0.1, 20) for group in groups if group.start > 0]
@@ -241,3 +247,18 @@ def _line(
     if (band := find_band(estimator, X, group.start, ages, confidence)) is None:
         return line
     return line._replace(band=(100 * (1 - band.upper[0]), 100 * (1 - band.lower[0])), band_name=band.label)
+
+
+def _mode_lines(name: str, estimator: Any, X: Table | None, group: _Group, ages: Array) -> list[PaperLine]:
+    if not group.alike:
+        return []
+    stop = next(ends(estimator, X if group.rows is None else take_rows(X, group.rows[:1])))
+    return [
+        PaperLine(
+            model=f"{name}: " * bool(name) + f"{mode} alone",
+            group=group.label,
+            ages=ages,
+            percent=100 * (1 - survival_from(law, group.start, ages)[0]),
+        )
+        for mode, law in stop.model._mode_distributions(stop.X).items()
+    ]

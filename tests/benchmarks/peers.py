@@ -9,7 +9,18 @@ import surpyval
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from sklearn_ig import IGMLE, IGMLPD, IGMixture, IGSpline, IsotonicHazard, LognormalMLE, WeibullMLE
+from sklearn_ig import (
+    IGMLE,
+    IGMLPD,
+    Defective,
+    FailureModes,
+    IGMixture,
+    IGSpline,
+    IsotonicHazard,
+    LognormalMLE,
+    WeibullMLE,
+    make_lifetimes,
+)
 from sklearn_ig.datasets import load_repair_times
 from sklearn_ig.distributions import InverseGaussian, InverseGaussianMixture
 from sklearn_ig.exceptions import MisfitWarning
@@ -87,6 +98,24 @@ def mixture():
     report("`IGMixture`, 2 components, 10,000 rows", ours, "SurPyval", theirs, "50×")
 
 
+def modes():
+    rng = np.random.default_rng(0)
+    lives = np.array([300 * rng.weibull(0.8, 10_000), 150 * rng.weibull(4, 10_000), rng.uniform(0, 300, 10_000)])
+    time, cause = lives.min(axis=0), np.array(["early", "wear", None])[lives.argmin(axis=0)]
+    y = make_lifetimes(time, pd.notna(cause), mode=cause)
+    ours, model = best_time(lambda: FailureModes(WeibullMLE()).fit(y))
+    theirs, fitted = best_time(lambda: surpyval.ParametricCompetingRisks.fit(time, cause, c=1 * pd.isna(cause)))
+    assert_allclose(fitted.sf(100), model.predict_survival(100), rtol=1e-4)
+    report("`FailureModes`, 2 modes, 10,000 rows", ours, "SurPyval", theirs, "10×")
+    life = np.where(rng.random(10_000) < 0.1, 30 * rng.weibull(0.8, 10_000), np.inf)
+    y = make_lifetimes(np.minimum(life, lives[2]), life < lives[2])
+    time, censored = plain_columns(y)
+    ours, model = best_time(lambda: Defective(WeibullMLE()).fit(y))
+    theirs, fitted = best_time(lambda: surpyval.Weibull.fit(time, c=censored, lfp=True))
+    assert_allclose(fitted.sf(100), model.predict_survival(100), rtol=1e-4)
+    report("`Defective`, 10,000 rows", ours, "SurPyval", theirs, "10×")
+
+
 def quantiles():
     q = np.random.default_rng(0).random(100_000)
     ours, found = best_time(lambda: InverseGaussian(10, 20).ppf(q))
@@ -155,7 +184,18 @@ def main():
     header("Job", "Here", "Peer", "Peer's time", "Ratio", "Target")
     one_sample(1000, "40×")
     one_sample(100_000, "30×")
-    for job in (regression, rival_laws, spline, mixture, quantiles, survival, predictive_hazard, isotonic, concordance):
+    for job in (
+        regression,
+        rival_laws,
+        spline,
+        mixture,
+        modes,
+        quantiles,
+        survival,
+        predictive_hazard,
+        isotonic,
+        concordance,
+    ):
         job()
 
 

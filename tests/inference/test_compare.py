@@ -110,7 +110,12 @@ def test_the_standard_list_leaves_out_what_the_rows_do_not_allow():
     life = np.random.default_rng(0).wald(10, 30, 30)
     with _collect_warnings():
         table = compare("standard", ig.make_lifetimes(life, cutoff=life.max() + np.arange(30)), cv=2)
-    assert table.attrs["left_out"] == ["inverse Gaussian with cure", "power of time", "isotonic hazard"]
+    assert table.attrs["left_out"] == [
+        "inverse Gaussian with cure",
+        "power of time",
+        "defective Weibull",
+        "isotonic hazard",
+    ]
     assert table["log_likelihood"].notna().all() and table["concordance"].isna().all()
     inspected = ig.make_lifetimes(np.floor(life), upper=np.floor(life) + 1)
     worn = ig.make_lifetimes([2, 3, 5], [1, 1, 0], degradation=[np.nan, np.nan, 0.4])

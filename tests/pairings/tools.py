@@ -118,6 +118,7 @@ TOOLS = {
     "CalibrationDisplay": display(plotting.CalibrationDisplay),
     "DegradationDisplay": display(plotting.DegradationDisplay),
     "RemainingLifeDisplay": display(plotting.RemainingLifeDisplay),
+    "IncidenceDisplay": display(plotting.IncidenceDisplay, times=[1.0, AGE]),
     "concordance_scorer": scored(metrics.concordance_scorer),
     "make_auc_scorer": scored(metrics.make_auc_scorer()),
     "make_brier_scorer": scored(metrics.make_brier_scorer()),
@@ -138,6 +139,7 @@ JUDGES = {
 }
 TAKE_NO_MODEL = {
     "empirical_survival",
+    "empirical_incidence",
     "brier_score",
     "concordance_index",
     "integrated_brier_score",

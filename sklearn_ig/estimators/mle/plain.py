@@ -14,6 +14,8 @@ from sklearn_ig._data.kinds import LIFETIMES, Kind
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._empirical.misfit import check_fit
 from sklearn_ig._likelihood.bounds.no_failures import fit_without_failures
+from sklearn_ig._likelihood.joint.models import FamilyModel
+from sklearn_ig._likelihood.joint.problem import JointFit
 from sklearn_ig._likelihood.problem import Problem, Settings
 from sklearn_ig._likelihood.regression import Regression, conclude, require_maximum
 from sklearn_ig._likelihood.search import solve
@@ -21,6 +23,7 @@ from sklearn_ig._likelihood.table import Parameter
 from sklearn_ig._typing import Array, Table, Target
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.distributions._wrappers import Stretched
+from sklearn_ig.estimators._joint_bounds import lifted
 from sklearn_ig.estimators._likelihood import LikelihoodEstimator
 from sklearn_ig.estimators.mle.rivals import check_rivals
 
@@ -91,6 +94,31 @@ class PlainMLE(LikelihoodEstimator):
     def _batch_settings(self) -> Settings | None:
         # A user's subclass may fit in another way.
         return self._settings() if type(self).__module__.startswith("sklearn_ig.") else None
+
+    def _can_join(self) -> bool:
+        return self._batch_settings() is not None
+
+    def _joint_fit(self, rows: Lifetimes) -> JointFit:
+        """This fit as a function of its free parameters. `rows` are those that it was fitted to."""
+        fit, problem = self._regression_, self._problem(rows)
+        self._joint_model_ = FamilyModel.of(fit, problem)
+        return JointFit(self._joint_model_, fit.theta[problem.free], fit.covariance[np.ix_(problem.free, problem.free)])
+
+    def _joint_parameters(self) -> list[Parameter]:
+        return [
+            lifted(each, self._joint_model_.base, self._joint_model_.expansion) for each in self._table().parameters
+        ]
+
+    def _take_part(self, whole: JointFit, first: int, rows: Lifetimes | None) -> None:
+        """Move to the maximum of a larger likelihood, in whose point its own parameters start at `first`."""
+        model = self._joint_model_
+        own = slice(first, first + model.expansion.shape[1])
+        covariance = model.expansion @ whole.covariance[own, own] @ model.expansion.T
+        self._adopt(replace(self._regression_, theta=model.theta(whole.point[own]), covariance=covariance))
+        # It has no likelihood of its own.
+        self._note(n_parameters=None, maximum=None)
+        for name in ("log_likelihood_", "aic_", "bic_"):
+            self.__dict__.pop(name, None)
 
     def _reported(self) -> list[Parameter]:
         return self._with_stretch(self._regression_.family.parameters(self._regression_))

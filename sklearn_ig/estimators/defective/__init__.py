@@ -1,0 +1,1 @@
+"""A defective fraction: the limited failure population of Meeker (1987)."""
