@@ -71,6 +71,7 @@ nav:
       - An accelerated test: guides/accelerated-test.md
       - Wear readings: guides/wear.md
       - Sensor logs: guides/sensors.md
+      - Failure modes: guides/failure-modes.md
       - Planning: guides/planning.md
       - Machine learning: guides/machine-learning.md
   - Topics:
@@ -93,6 +94,7 @@ nav:
       - Worn survivors: wiener.md
       - Degradation paths: paths.md
       - Sensor histories: landmarks.md
+      - Modes, defects and systems: modes.md
       - Mixed populations: mixture.md
       - No model but a trend: isotonic.md
       - Departures from the papers: departures.md
