@@ -26,7 +26,7 @@ from sklearn_ig._findings import Findings, Structure, as_messages
 from sklearn_ig._intervals import IntervalMixin
 from sklearn_ig._likelihood.bounds.delta import FEW_FAILURES
 from sklearn_ig._likelihood.joint.models import LifeModel, Mode, SeriesModel
-from sklearn_ig._likelihood.joint.problem import JointFit, maximise
+from sklearn_ig._likelihood.joint.problem import JointFit, maximise_over_labels
 from sklearn_ig._likelihood.regression import refuse_incomputable, warn_unless_converged
 from sklearn_ig._likelihood.scoring import log_likelihoods, log_mode_shares
 from sklearn_ig._likelihood.table import Parameter
@@ -250,8 +250,16 @@ class FailureModes(MetaLifetimeEstimator):
         return replace(data, X=np.hstack(matrices) if matrices else None)._informative()
 
     def _fit_jointly(self, rows: Lifetimes, is_refit: bool) -> None:
+        for label, part in self.estimators_.items():
+            own = rows._failed_of(label)
+            is_held = unwrap(part).model._structure().held.keys() & {"shape", "sigma"}
+            if not (is_held or rows.lower[own].any() or np.ptp(rows.upper[own])):
+                raise NoMaximumError(
+                    f"Mode {label!r}: all its failures were found at the first inspection, so its spread cannot be "
+                    "estimated. Fix that, as with `WeibullMLE(shape=...)`, or merge it with another mode."
+                )
         start = self._subject().fit
-        problem, solution = maximise(start.model, rows, start.point)
+        problem, solution = maximise_over_labels(SeriesModel(self._modes_), rows, start.point)
         if not math.isfinite(solution.value):
             refuse_incomputable()
         warn_unless_converged(solution, rows.X is not None)

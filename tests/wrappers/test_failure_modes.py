@@ -241,3 +241,19 @@ def test_the_acceleration_of_a_defect_has_its_coefficient_s_bounds():
     model = Defective(WeibullMLE()).fit(X[["stress"]], y)
     found = ig.planning.acceleration_factor(model, X[["stress"]][:1], X[["stress"]][1:2])
     assert_allclose(np.log(found[["lower", "upper"]].iloc[0]), model.summary().loc["stress", ["lower", "upper"]])
+
+
+def test_few_labels_do_not_swap_the_modes():
+    rng = np.random.default_rng(27)
+    late, early = 100 * rng.weibull(4, 60), 300 * rng.weibull(0.7, 60)
+    time = np.minimum(late, early).clip(None, 120)
+    mode = np.where((time == 120) | (rng.random(60) < 0.93), None, np.where(late < early, "late", "early"))
+    assert FailureModes(WeibullMLE()).fit(make_lifetimes(time, time < 120, mode=mode)).log_likelihood_ == pytest.approx(
+        -267.588, abs=1e-3
+    )
+
+
+def test_a_mode_that_only_the_first_inspection_found():
+    y = make_lifetimes([0, 0, 100, 200, 300], upper=[100, 100, 200, 300, np.inf], mode=["b", "a", "a", "a", None])
+    with pytest.raises(ValueError, match=r"Mode 'b'.*first inspection"):
+        FailureModes(WeibullMLE()).fit(y, sample_weight=[10, 5, 20, 30, 100])

@@ -14,7 +14,7 @@ from sklearn_ig.exceptions import LifetimeDataError
 
 def read_modes(values: Any, failed: Array, labels: Labels) -> pd.Categorical:
     """Blank for survivors, and for failures of unknown mode. A part of a table keeps the modes of the whole."""
-    values = as_pandas(values)
+    values = pd.Series(values, dtype=object) if isinstance(values, list) else as_pandas(values)
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         codes, seen = (given := pd.Categorical(values)).codes, given.categories
     else:
@@ -43,8 +43,8 @@ def read_modes(values: Any, failed: Array, labels: Labels) -> pd.Categorical:
 
 
 def _name(label: Any) -> Any:
-    """Codes with blanks among them come as floats."""
+    """Codes with blanks among them come as floats. Any label that is no number becomes text."""
     label = plain(label)
     if isinstance(label, float | int):
-        return int(label) if float(label).is_integer() else label
+        return int(label) if isinstance(label, float) and label.is_integer() else label
     return str(label).strip()

@@ -21,6 +21,8 @@ from sklearn_ig._typing import Array
 
 # The nodes of intervals are placed afresh until a round gains less than this for one unit, or this many times.
 _SETTLED, _MOST_ROUNDS = 1e-10, 8
+# With this many labelled failures of every mode, no other order of the modes comes near.
+_ENOUGH_LABELS = 30
 
 
 class Term(NamedTuple):
@@ -79,6 +81,28 @@ def maximise(model: LifeModel, data: Lifetimes, start: Array) -> tuple[JointProb
             break
         start = solution.x
     return problem, solution
+
+
+def maximise_over_labels(model: SeriesModel, data: Lifetimes, start: Array) -> tuple[JointProblem, Solution]:
+    """Where few failures have a label, the likelihood has a peak for each order in which the modes could strike.
+
+    So the unlabelled failures are also dealt to the modes by age, in each such order, for further starts.
+    """
+    best, unknown = maximise(model, data, start), np.flatnonzero(~data.survived & pd.isna(data.mode))
+    fewest = min(data.weight @ data._failed_of(mode.label) for mode in model.modes)
+    if data.weight[unknown].sum() < fewest or fewest >= _ENOUGH_LABELS:
+        return best
+    unknown, labels = unknown[np.argsort(data.upper[unknown], kind="stable")], [mode.label for mode in model.modes]
+    turn = ((np.cumsum(weight := data.weight[unknown]) - weight / 2) / weight.sum() * len(labels)).astype(int)
+    rotations = [[*labels[n:], *labels[:n]] for n in range(len(labels))]
+    for order in dict.fromkeys(tuple(each[::step]) for each in rotations for step in (1, -1)):
+        codes = data.mode.codes.copy()
+        codes[unknown] = data.mode.categories.get_indexer(list(order))[turn]
+        dealt = replace(data, mode=pd.Categorical.from_codes(codes, data.mode.categories))
+        other = maximise(model, data, JointProblem(model, dealt, start).descend(start).x)
+        if other[1].value < best[1].value - _SETTLED * 100:
+            best = other
+    return best
 
 
 class FractionProfile:
