@@ -306,10 +306,16 @@ class FailureModes(MetaLifetimeEstimator):
         return log_likelihoods(system, data) + log_mode_shares(system, self.modes_, data)
 
     def _score_rows(self, X: Table | None, data: Lifetimes) -> RowScores:
+        found = [] if data.mode is None else list(data.mode.remove_unused_categories().categories)
+        if lacking := [label for label in found if label not in self.modes_]:
+            _warn(
+                f"y has the modes {lacking}, and the model only {self.modes_}, so those failures score −inf.",
+                UserWarning,
+            )
         return super()._score_rows(X, data)._replace(of_modes=data.mode is not None)
 
     def _check_modes(self, modes: Any) -> None:
-        if unknown := [label for label in modes if not any(label == own for own in self.modes_ if np.ndim(label) == 0)]:
+        if unknown := [label for label in modes if not (isinstance(label, Hashable) and label in set(self.modes_))]:
             raise ValueError(f"The model has no modes {unknown}. It has {self.modes_}.")
 
     def _design_out(self, modes: tuple[Hashable, ...]) -> None:

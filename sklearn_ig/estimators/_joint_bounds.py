@@ -84,8 +84,11 @@ class JointUncertainty(Uncertainty):
     def _on_curve(self, curve: JointCurve, X: Array | None, at: Array, scores: Array) -> Array:
         n_rows = 1 if X is None else len(X)
         rows, values = None if X is None else np.repeat(X, len(at), axis=0), np.tile(at, n_rows)
+        bounds = np.reshape([curve.delta_bounds(rows, values, z) for z in scores], (len(scores), n_rows, len(at)))
+        if curve.quantity == "quantile" and (bounds == 0).any():
+            _warn("The delta method finds no lower bound above 0 here. Fit Profiled(estimator).", CoverageWarning)
         self.warn()
-        return np.reshape([curve.delta_bounds(rows, values, z) for z in scores], (len(scores), n_rows, len(at)))
+        return bounds
 
     def warn(self) -> None:
         if doubts := self.subject.doubts + self.subject.delta_doubts:

@@ -162,7 +162,8 @@ def _require_same_data(small: _Fit, large: _Fit) -> None:
     if not same:
         raise ValueError(
             f"The models were fitted to different data: the lifetimes or weights differ ({failures[0]:g} failures in "
-            f"`simple`, {failures[1]:g} in `full`). Fit both to the same y and sample_weight, in one unit of time."
+            f"`simple`, {failures[1]:g} in `full`). Fit both to the same y and sample_weight, in one unit of time. "
+            "FailureModes can be tested only against another, with the same labels."
         )
 
 

@@ -257,3 +257,12 @@ def test_a_mode_that_only_the_first_inspection_found():
     y = make_lifetimes([0, 0, 100, 200, 300], upper=[100, 100, 200, 300, np.inf], mode=["b", "a", "a", "a", None])
     with pytest.raises(ValueError, match=r"Mode 'b'.*first inspection"):
         FailureModes(WeibullMLE()).fit(y, sample_weight=[10, 5, 20, 30, 100])
+
+
+def test_labels_that_do_not_match_are_named():
+    with pytest.warns(UserWarning, match=r"y has the modes \[1, 2\]"):
+        assert (
+            FailureModes(WeibullMLE()).fit(Y).score(Y.assign(mode=Y["mode"].cat.rename_categories([1, 2]))) == -np.inf
+        )
+    with pytest.raises(LifetimeDataError, match="both as a number and as text"):
+        make_lifetimes([1, 2], [1, 1], mode=[1, "1"])

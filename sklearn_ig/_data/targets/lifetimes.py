@@ -326,8 +326,8 @@ def _read_columns(
     if "mode" in given:
         if not columns.keys() & {"event", "upper"}:
             raise LifetimeDataError(
-                "`mode` needs `event`, since a blank could mean a survivor or a failure of unknown cause. If blanks "
-                "are survivors, pass `event=mode.notna()`."
+                "`mode` needs `event`, since a blank or a label could mean a survivor. If only blanks do, pass "
+                "`event=mode.notna()`."
             )
         has_failed = columns["event"] if "event" in columns else np.isfinite(columns["upper"])
         columns["mode"] = read_modes(given["mode"], has_failed, labels)

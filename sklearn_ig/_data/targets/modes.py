@@ -18,11 +18,16 @@ def read_modes(values: Any, failed: Array, labels: Labels) -> pd.Categorical:
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         codes, seen = (given := pd.Categorical(values)).codes, given.categories
     else:
-        codes, seen = pd.factorize(as_column(values, "mode").astype(object))
+        try:
+            codes, seen = pd.factorize(as_column(values, "mode").astype(object))
+        except TypeError:
+            raise LifetimeDataError("mode holds lists. Give one cause for each failure, or a blank.") from None
     if len(codes) != len(failed):
         raise LifetimeDataError(f"mode has {len(codes)} values for {len(failed)} units. Give one for each.")
     names = [_name(each) for each in seen]
     modes = sorted(set(names) - {""}, key=lambda name: (isinstance(name, str), name))
+    if len(set(map(str, modes))) < len(modes):
+        raise LifetimeDataError(f"mode has one label both as a number and as text, among {modes}. Convert the column.")
     codes = np.array([*(modes.index(name) if name != "" else -1 for name in names), -1])[codes]
     of_failures, of_survivors = (
         np.bincount(codes[rows] + 1, minlength=len(modes) + 1)[1:] > 0 for rows in (failed, ~failed)
