@@ -97,17 +97,18 @@ def shows_an_effect(terms: Array, residuals: Array, weight: Array, group: Array 
 def design_effect(terms: Array, residuals: Array, group: Array) -> float:
     """How many rows are worth one independent row: the variance of the terms' scores by group, over that by row.
 
-    The scores' mean is the terms' true effect, which all groups share.
+    The scores' mean is the terms' true effect. With many groups it is left in, which errs towards caution: where the
+    effect is nearly exact, a stage that counts every row forecasts far worse. With a few large groups it would swamp
+    the rest, so it is taken out. Those are often sites, whose own flags must not drown out the other terms, so the
+    least ratio counts.
     """
     scores, n_groups = terms * residuals, len(np.unique(group))
-    scores = scores - scores.mean(axis=1, keepdims=True)
-    by_group = (
-        np.array([np.square(np.bincount(group, each)).sum() for each in scores]) * n_groups / max(n_groups - 1, 1)
-    )
+    if is_few := n_groups < _MANY_GROUPS:
+        scores = scores - scores.mean(axis=1, keepdims=True)
+    by_group = np.array([np.square(np.bincount(group, each)).sum() for each in scores])
     by_row = np.square(scores).sum(axis=1)
-    if n_groups < _MANY_GROUPS and by_row.any():
-        # A few groups are often sites, whose own flags would drown out the terms that vary within each.
-        return max(np.min(by_group[by_row > 0] / by_row[by_row > 0]), 1.0)
+    if is_few and by_row.any():
+        return max(np.min(by_group[by_row > 0] / by_row[by_row > 0]) * n_groups / max(n_groups - 1, 1), 1.0)
     return max(by_group.sum() / max(by_row.sum(), 1e-300), 1.0)
 
 
