@@ -37,6 +37,7 @@ SCRIPTS = {
     "isotonic_study": (SMALL, "Table XIV"),
     "mixture_burn_in": ([], "The best burn-in"),
     "mlpd_study": (SMALL, "60% censored"),
+    "modes_study": (["--trials", "3"], "Lower bounds that held"),
     "quickstart": ([], "Held-out scores"),
     "wiener_study": (SMALL, "Table 2"),
 }

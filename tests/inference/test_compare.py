@@ -119,7 +119,7 @@ def test_the_standard_list_leaves_out_what_the_rows_do_not_allow():
     assert table["log_likelihood"].notna().all() and table["concordance"].isna().all()
     inspected = ig.make_lifetimes(np.floor(life), upper=np.floor(life) + 1)
     worn = ig.make_lifetimes([2, 3, 5], [1, 1, 0], degradation=[np.nan, np.nan, 0.4])
-    for y, names in [(inspected, ["power of time", "isotonic hazard"]), (worn, ["power of time"])]:
+    for y, names in [(inspected, ["power of time", "defective Weibull", "isotonic hazard"]), (worn, ["power of time"])]:
         assert standard_candidates(read_outcomes(None, y)[1])[1] == names
     with pytest.raises(ValueError, match="standard"):
         compare("all", life)

@@ -70,8 +70,8 @@ class Defective(IntervalMixin, BaseLifetimeEstimator):
     >>> from sklearn_ig import Defective, WeibullMLE
     >>> from sklearn_ig.datasets import load_integrated_circuits
     >>> model = Defective(WeibullMLE()).fit(load_integrated_circuits().target)
-    >>> model.summary().loc["fraction", ["estimate", "lower", "upper"]].round(4).tolist()
-    [0.0067, 0.0046, 0.0095]
+    >>> round(model.fraction_, 4), round(model.estimator_.scale_, 1)
+    (0.0067, 28.4)
     """
 
     _row_kinds = LIFETIMES | Kind.CUTOFF
