@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from sklearn_ig._data.kinds import LIFETIMES, admit
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_number
 from sklearn_ig._data.reader import read_outcomes
-from sklearn_ig._data.record import Lifetimes, plain, refuse_units, require_failures
+from sklearn_ig._data.record import Lifetimes, refuse_units, require_failures
 from sklearn_ig._data.targets.lifetimes import as_table
 from sklearn_ig._empirical.misfit import Verdict
 from sklearn_ig._findings import Findings, as_messages
@@ -35,6 +35,7 @@ from sklearn_ig._wrappers.landmarks.checks import (
     warn_of_trailing_logs,
 )
 from sklearn_ig._wrappers.landmarks.cleaning import Cleaner, carried_forward
+from sklearn_ig._wrappers.landmarks.seen import Landmarks, Seen, first_readings
 from sklearn_ig._wrappers.landmarks.summaries import KINDS, summarise
 from sklearn_ig._wrappers.route import unwrap
 from sklearn_ig.base import LifetimePredictionMixin, RowScores, _lifetime_tags
@@ -57,28 +58,10 @@ from sklearn_ig.pipeline import predict_distribution
 _MARGIN, _CLOSEST, _FURTHEST, _LANDMARKS = 0.1, 0.02, 0.25, 3000
 _SCORED_AGES = np.array([0.25, 0.5, 0.75, 1.0])
 _FEW_FAILED = 20
-# A value is far outside the training range if it is beyond it by this share of its width.
-_FAR = 0.5
-# A value is stale if it is older than twice the oldest in training by this share of the median life.
-_STALE = 0.15
 _UNITS_TO_CLEAN_BY = 2000
 
 Chooser = Callable[[slice, Histories], Array]
 """From a batch of units to the readings that serve as their landmarks."""
-
-
-class _Landmarks(NamedTuple):
-    unit: Array
-    age: Array
-    """In the user's time."""
-    summaries: Array
-    """Of shape (n_landmarks, n_sensors, 4)."""
-    latest: Array
-    """The last value of each sensor and each condition, as it was logged."""
-    staleness: Array
-    """The time since each of those was read."""
-    end: Array
-    """The unit's age in the last row of its log, even if that is empty."""
 
 
 class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -229,16 +212,10 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
                 "Landmarked needs readings from throughout life, but no unit that failed has one from between its "
                 "entry, or its first moments, and its failure. For readings from the start alone, use IGBoost."
             )
-        seen = pd.DataFrame(np.column_stack([found.latest, found.summaries[..., 0]]))
-        self._ranges_, self._oldest_ = seen.agg(["min", "max"]).to_numpy(float), float(life.max())
-        self._oldest_landmark_, self._stalest_ = found.age.max(), np.nan_to_num(found.staleness).max(axis=0)
         warn_of_leaks(table[self._fixed_], self._logged_, data, found.unit, found.age, found.latest)
         warn_of_proportional_logs(data._take(found.unit), found.end)
-        warn_of_trailing_logs(data, starts := _first_readings(table))
-        self._latest_start_ = np.nanmax(starts)
-        numbers = table[self._fixed_].select_dtypes("number", exclude="timedelta").astype(float)
-        self._fixed_ranges_ = {name: [float(column.min()), float(column.max())] for name, column in numbers.items()}
-        self._unread_until_ = np.where(np.isnan(found.latest), found.age[:, None], -1.0).max(axis=0)
+        warn_of_trailing_logs(data, first_readings(table))
+        self._seen_ = Seen(table, self._fixed_, found, float(life.max()), self.median_life_)
         seed, features = int(rng.random() * 2**31), self._features(table, found)
         boosts = [IGBoost(linear=linear, ties="exact", random_state=seed) for linear in (True, False)]
         weight = None if sample_weight is None else rows.weight
@@ -297,7 +274,7 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         chosen = np.flatnonzero(is_due & is_watched)
         return histories.count_until(rows[chosen], times[chosen]) - 1
 
-    def _landmarks(self, table: pd.DataFrame, choose: Chooser) -> _Landmarks:
+    def _landmarks(self, table: pd.DataFrame, choose: Chooser) -> Landmarks:
         parts, cleaner = [], self._cleaner_
         for units, logged in read_histories(table, self._logged_):
             histories = logged.tidied()
@@ -311,9 +288,9 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
             unit, age = histories.rows[last], histories.times[last]
             read_at = carried_forward(histories.times[:, None] + 0 * histories.values, histories)[last]
             parts.append((units.start + unit, age, summaries, latest, age[:, None] - read_at, logged.ends[unit]))
-        return _Landmarks(*map(np.concatenate, zip(*parts, strict=True)))
+        return Landmarks(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _features(self, table: pd.DataFrame, found: _Landmarks) -> pd.DataFrame:
+    def _features(self, table: pd.DataFrame, found: Landmarks) -> pd.DataFrame:
         names = [
             "age" + "_" * ("age" in self._fixed_),
             *(f"{name}: {kind}" for name in self.sensors_ for kind in KINDS),
@@ -352,10 +329,10 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
         refuse_units(~np.isin(np.arange(len(table)), found.unit), table.index, problem, remedy)
         ages = found.end if age is None else ages
         self._warn_if_few()
-        self._warn_if_strange(table, found, ages)
+        self._seen_.warn_if_strange(table, found, ages, [*self._logged_, *self.sensors_], self._cleaner_.floors)
         return self._law(table, found, ages), ages
 
-    def _law(self, table: pd.DataFrame, found: _Landmarks, ages: Array) -> LifetimeDistribution:
+    def _law(self, table: pd.DataFrame, found: Landmarks, ages: Array) -> LifetimeDistribution:
         """Since its last reading, all that is known of a unit is that it has not failed."""
         features = self._features(table, found)
         parts = [
@@ -387,51 +364,6 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
                 CoverageWarning,
             )
 
-    def _warn_if_strange(self, table: pd.DataFrame, found: _Landmarks, ages: Array) -> None:
-        (low, high), values = self._ranges_, np.column_stack([found.latest, found.summaries[..., 0]])
-        margin = np.where(high > low, _FAR * (high - low), 0.01 * np.abs(high)) + 1e-6 * np.abs(high)
-        names = np.array([*self._logged_, *self.sensors_], dtype=object)
-        far = (values < low - margin) | (values > high + margin)
-        logged = np.flatnonzero(~np.isnan(self._cleaner_.floors))  # these are judged on the log scale too
-        far[:, logged] |= values[:, logged] < low[logged] * (low[logged] / high[logged]) ** _FAR
-        unread = np.isnan(found.latest) & (found.age[:, None] > 2 * self._unread_until_)
-        stale = found.staleness > 2 * self._stalest_ + _STALE * self.median_life_
-        plain_far = pd.DataFrame(index=range(len(table)))
-        for name, (least, most) in self._fixed_ranges_.items():
-            own = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            plain_far[name] = np.abs(own - (least + most) / 2) > (0.5 + _FAR) * (most - least) + 1e-6 * abs(most)
-        for bad, what in [
-            (
-                plain_far.to_numpy(bool).any(axis=1),
-                f"are far outside the training range in {list(plain_far.columns[plain_far.any()])}",
-            ),
-            (
-                _first_readings(table) > 2 * self._latest_start_ + _STALE * self.median_life_,
-                "have logs that start far later than any training log, so their wear until then is missed",
-            ),
-            (far.any(axis=1), f"are far outside the training range in {list(dict.fromkeys(names[far.any(axis=0)]))}"),
-            (unread.any(axis=1), f"have no reading of {names[: unread.shape[1]][unread.any(axis=0)].tolist()}"),
-            (
-                stale.any(axis=1),
-                f"have gone long without a reading of {names[: stale.shape[1]][stale.any(axis=0)].tolist()}",
-            ),
-            (
-                (found.age > (1 + _FAR / 2) * self._oldest_landmark_) & (ages <= (1 + _FAR / 2) * self._oldest_),
-                f"were read at ages far beyond the training logs, which reached {self._oldest_landmark_:.4g}",
-            ),
-            (
-                ages > (1 + _FAR / 2) * self._oldest_,
-                f"are far older than any training unit, which reached {self._oldest_:.4g}",
-            ),
-        ]:
-            if bad.any():
-                _warn(
-                    f"{bad.sum():,} of these units (first: {plain(table.index[bad.argmax()])!r}) {what}. The model has "
-                    "seen nothing like that, so do not rely on their forecasts. Check the sensors, and their units of "
-                    "measure.",
-                    ExtrapolationWarning,
-                )
-
     def _judge(self, X: Table | None, data: Lifetimes) -> Verdict | None:
         return None
 
@@ -442,10 +374,6 @@ class Landmarked(VersionedState, LifetimePredictionMixin, MetaEstimatorMixin, Re
 
     def __sklearn_tags__(self) -> Any:
         return _lifetime_tags(super().__sklearn_tags__())
-
-
-def _first_readings(table: pd.DataFrame) -> Array:
-    return np.array([cell[0] if np.ndim(cell) and len(cell) else np.nan for cell in table[TIMES]], dtype=float)
 
 
 def _last_readings(ages: Array, units: slice, histories: Histories) -> Array:
