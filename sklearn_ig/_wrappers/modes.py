@@ -137,7 +137,7 @@ class FailureModes(MetaLifetimeEstimator):
 
     def predict_distribution(self, X: Table | None = None) -> LifetimeDistribution:
         """The system's distribution, with one parameter set for each row of `X`."""
-        return SeriesSystem(*self._mode_distributions(X).values())
+        return self._system(X)
 
     def predict_incidence(
         self, X: Table | None = None, times: ArrayLike | None = None, *, mode: Hashable, as_frame: bool = False
@@ -149,13 +149,13 @@ class FailureModes(MetaLifetimeEstimator):
         """
         X, times = self._split_arguments(X, times, "times")
         self._check_modes([mode])
-        system = SeriesSystem(*self._mode_distributions(X).values())
+        system = self._system(X)
         failed = np.asarray(on_grid(system, "cdf", times))
         ages, shares = np.broadcast_to(times, failed.shape).ravel().clip(0), np.empty(failed.size)
         flat = (system._map(lambda array: array[..., None]) if times.ndim else system)._flat(failed.shape)
         for start in range(0, failed.size, _CELLS):
             some = slice(start, start + _CELLS)
-            shares[some] = flat._take(some)._log_shares(0 * np.isinf(ages[some]), ages[some])[self.modes_.index(mode)]
+            shares[some] = flat._take(some)._log_shares(np.zeros_like(ages[some]), ages[some])[self.modes_.index(mode)]
         found = (failed * np.exp(shares).reshape(failed.shape))[()]
         return _labelled(found, X, times, "time") if as_frame else found
 
@@ -201,7 +201,7 @@ class FailureModes(MetaLifetimeEstimator):
         self._every_mode_, self.n_features_in_ = dict(self.estimators_), 0 if X is None else np.shape(as_pandas(X))[1]
         if isinstance(table := as_pandas(X), pd.DataFrame) and all(isinstance(name, str) for name in table):
             self.feature_names_in_ = np.array(table.columns, dtype=object)
-        found = [stop.model._findings_ for part in self.estimators_.values() for stop in ends(part)]
+        found = self._ask(lambda part: part._findings_)
         sizes = [None if each.uses_wear else each.n_parameters for each in found]
         self._joint_, self._is_joint_ = None, is_joint
         if self._can_profile():
@@ -258,8 +258,8 @@ class FailureModes(MetaLifetimeEstimator):
                     f"Mode {label!r}: all its failures were found at the first inspection, so its spread cannot be "
                     "estimated. Fix that, as with `WeibullMLE(shape=...)`, or merge it with another mode."
                 )
-        start = self._subject().fit
-        problem, solution = maximise_over_labels(SeriesModel(self._modes_), rows, start.point)
+        assert self._joint_ is not None
+        problem, solution = maximise_over_labels(SeriesModel(self._modes_), rows, self._joint_.point)
         if not math.isfinite(solution.value):
             refuse_incomputable()
         warn_unless_converged(solution, rows.X is not None)
@@ -271,7 +271,7 @@ class FailureModes(MetaLifetimeEstimator):
                 part._take_part(whole, mode.first, None if is_refit else problem.data)
 
     def _record(self, X: Table | None, data: Lifetimes, n_parameters: int | None, is_refit: bool) -> None:
-        found = [stop.model._findings_ for part in self.estimators_.values() for stop in ends(part)]
+        found = self._ask(lambda part: part._findings_)
         rows = data._informative()
         if n_parameters is None or self._is_joint_:
             with _collect_warnings():
@@ -301,8 +301,11 @@ class FailureModes(MetaLifetimeEstimator):
         check_is_fitted(self)
         return {label: predict_distribution(part, X) for label, part in self.estimators_.items()}
 
+    def _system(self, X: Table | None) -> SeriesSystem:
+        return SeriesSystem(*self._mode_distributions(X).values())
+
     def _log_likelihoods(self, X: Table | None, data: Lifetimes) -> Array:
-        system = SeriesSystem(*self._mode_distributions(X).values())
+        system = self._system(X)
         return log_likelihoods(system, data) + log_mode_shares(system, self.modes_, data)
 
     def _score_rows(self, X: Table | None, data: Lifetimes) -> RowScores:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from sklearn_ig._data.distinct import distinct_rows
 from sklearn_ig._data.pairing import warn_of_pairing
 from sklearn_ig._data.parameters import check_cells, check_choice, check_number
 from sklearn_ig._data.reader import count_rows
@@ -27,7 +28,6 @@ from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.exceptions import CoverageWarning, ExtrapolationWarning, _collect_warnings, _warn
 from sklearn_ig.planning import _draws
 from sklearn_ig.planning._counts import ACCURACY, Block, Counts, count_laws
-from sklearn_ig.planning._rows import distinct_rows
 
 # Probabilities that are held at once.
 _CELLS = 16_000_000

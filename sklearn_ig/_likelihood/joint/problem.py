@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from sklearn_ig._data.census import Census
+from sklearn_ig._data.distinct import distinct_rows
 from sklearn_ig._data.record import Lifetimes
 from sklearn_ig._likelihood.joint.models import LifeModel, Mode, SeriesModel
 from sklearn_ig._likelihood.problem import Problem, Settings
@@ -108,12 +109,11 @@ def maximise_over_labels(model: SeriesModel, data: Lifetimes, start: Array) -> t
 class FractionProfile:
     """The profile likelihood of a log fraction, which is the coordinate `index` of the maximum `best`."""
 
-    def __init__(self, problem: JointProblem, best: Array, index: int, edge: Array | None = None) -> None:
+    def __init__(self, problem: JointProblem, best: Array, index: int) -> None:
         self.problem, self.best, self.index, self.top = problem, best, index, problem.objective(best)[0]
-        self.starts = [best] if edge is None else [best, edge]
 
     def deviance(self, value: float) -> float:
-        least = min(self.problem.held_at(self.index, value, start).value for start in self.starts)
+        least = self.problem.held_at(self.index, value, self.best).value
         return float(np.clip(2 * self.problem.census.n_units * (least - self.top), 0.0, 1e6))
 
     def bound(self, level: float) -> float:
@@ -133,12 +133,8 @@ def _merged(data: Lifetimes) -> Lifetimes:
     data = replace(data._informative(), labels=None, degradation=None, readings=None)
     if data.X is not None:
         return data
-    key = np.zeros(len(data), dtype=np.int64)
-    for column in (data.time, data.upper, data.entry, data.cutoff, None if data.mode is None else data.mode.codes):
-        if column is not None:
-            codes, values = pd.factorize(column)
-            key = pd.factorize(key * len(values) + codes)[0]
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(key), prepend=-1))
+    columns = (data.time, data.upper, data.entry, data.cutoff, None if data.mode is None else data.mode.codes)
+    first, key = distinct_rows(None, *(each for each in columns if each is not None))
     return replace(data._take(first), weight=np.bincount(key, data.weight))
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sklearn_ig._data.distinct import distinct_rows
 from sklearn_ig._data.reader import count_rows
 from sklearn_ig._questions import Division
 from sklearn_ig._typing import Array
@@ -16,7 +17,6 @@ from sklearn_ig._wrappers.walk import Stop, ends, walk
 from sklearn_ig.distributions import LifetimeDistribution
 from sklearn_ig.inference._report.page import MOST_LINES, Section, figure
 from sklearn_ig.pipeline import predict_distribution
-from sklearn_ig.planning._rows import distinct_rows
 
 _FRACTIONS = np.array([0.1, 0.5])
 _MOST_COLUMNS_NAMED = 3
